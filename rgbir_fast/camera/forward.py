@@ -1,0 +1,77 @@
+"""The forward model: from a sharp scene to the raw frame that a camera records."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from rgbir_fast.arrays import Array, Doubles, Shape
+from rgbir_fast.camera.lens import node_weights
+from rgbir_fast.camera.model import Camera
+
+
+class ForwardModel:
+    """`S (C ⊗ I) K` for one frame size, and its adjoint. The scene is mirrored at its borders."""
+
+    def __init__(self, camera: Camera, shape: Shape) -> None:
+        if camera.crosstalk is None:
+            raise ValueError("the forward model needs a camera with crosstalk")
+        self._shape = shape
+        self._kernels = camera._kernel_grid()
+        self._radius = self._kernels.shape[-1] // 2
+        self._crosstalk = camera.crosstalk
+        self._filters = camera._mosaic.filters(shape)
+        self._sources = [np.pad(np.arange(side), self._radius, "symmetric") for side in shape]
+
+    def apply(self, scene: Array) -> Doubles:
+        """(H, W, bands) to the (H, W) light on each pixel."""
+        light = np.zeros(self._shape)
+        for core, reach, band, weight, transfer in self._patches():
+            patch = scene[..., band][reach]
+            blurred = np.fft.irfft2(np.fft.rfft2(patch) * transfer, patch.shape)
+            light[core] += weight * blurred[2 * self._radius :, 2 * self._radius :]
+        return light
+
+    def adjoint(self, light: Array) -> Doubles:
+        scene = np.zeros((*self._shape, len(self._crosstalk)))
+        for core, reach, band, weight, transfer in self._patches():
+            patch = np.pad(weight * light[core], (2 * self._radius, 0))
+            spread = np.fft.irfft2(np.fft.rfft2(patch) * transfer.conj(), patch.shape)
+            np.add.at(scene[..., band], reach, spread)
+        return scene
+
+    def _patches(
+        self,
+    ) -> Iterator[tuple[tuple[slice, slice], tuple[Array, ...], int, Array, Array]]:
+        """For each kernel: the pixels it serves, those it reads, its band, share and spectrum."""
+        rows, columns = (list(self._stretches(axis)) for axis in (0, 1))
+        for row, down, down_weight, down_sources in rows:
+            for column, across, across_weight, across_sources in columns:
+                share = np.outer(down_weight, across_weight)
+                reach = np.ix_(down_sources, across_sources)
+                for band, kernel in enumerate(self._kernels[row, column]):
+                    passed = self._crosstalk[self._filters[down, across], band]
+                    transfer = np.fft.rfft2(kernel, (len(down_sources), len(across_sources)))
+                    yield (down, across), reach, band, share * passed, transfer
+
+    def _stretches(self, axis: int) -> Iterator[tuple[int, slice, Doubles, Array]]:
+        length = self._shape[axis]
+        weights = node_weights(np.arange(length) + 0.5, length, self._kernels.shape[axis])
+        for node, weight in enumerate(weights.T):
+            if len(used := np.flatnonzero(weight)):
+                start, stop = used[0], used[-1] + 1
+                sources = self._sources[axis][start : stop + 2 * self._radius]
+                yield node, slice(start, stop), weight[start:stop], sources
+
+
+def capture(scene: Array, camera: Camera, seed: int = 0) -> Array:
+    """Sensor counts for a linear (H, W, bands) scene: blurred, mixed, sampled, noisy and clipped."""
+    light = ForwardModel(camera, scene.shape[:2]).apply(scene)
+    variance = (camera.shot or 0) * np.maximum(light, 0) + (camera.read or 0)
+    light += np.sqrt(variance) * np.random.default_rng(seed).standard_normal(light.shape)
+    counts = camera.black_level + light * (camera.white_level - camera.black_level)
+    counts = np.clip(counts, 0, camera.white_level)
+    if camera.bit_depth is None and camera.white_level < 255:  # a scale such as 0 to 1
+        return counts.astype(np.float32)
+    return np.rint(counts).astype(np.uint16 if camera.white_level < 2**16 else np.uint32)

@@ -1,0 +1,88 @@
+"""Blur kernels: a grid of them over the frame, one for each band at each node."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rgbir_fast.arrays import Doubles
+from rgbir_fast.camera.pattern import BANDS, INFRARED
+from rgbir_fast.errors import RgbirError
+
+MILD_BLUR = 0.45  # about what the pixel's own aperture and a sharp lens give
+WIDEST_KERNEL = 127
+MOST_BLUR = 7.0
+MOST_DEFOCUS = 32.0
+
+_SUBSAMPLES = 9
+
+
+def check_kernels(kernels: ArrayLike, bands: int) -> Doubles:
+    wanted = f"give an array of shape (rows, columns, {bands}, k, k) with k odd"
+    try:
+        grid = np.asarray(kernels)
+    except ValueError:
+        raise RgbirError(f"the kernels differ in size; {wanted}") from None
+    if grid.dtype.kind not in "uif":
+        raise RgbirError(f"the kernels hold {grid.dtype} values, not real numbers; {wanted}")
+    if grid.ndim != 5 or grid.shape[2] != bands or grid.shape[3] != grid.shape[4] or not grid.size:
+        raise RgbirError(f"the kernels have shape {grid.shape}; {wanted}")
+    size = grid.shape[-1]
+    if size % 2 == 0:
+        raise RgbirError(f"{size}x{size} kernels have no centre pixel; pad them to an odd size")
+    if size > WIDEST_KERNEL:
+        raise RgbirError(
+            f"the kernels are {size} pixels wide; crop them to {WIDEST_KERNEL} or less"
+        )
+    grid = grid.astype(np.float64)
+    if not np.isfinite(grid).all():
+        raise RgbirError("the kernels hold NaN or infinity; replace those values or measure again")
+    empty = np.argwhere(grid.sum((3, 4)) <= 0.01 * np.abs(grid).sum((3, 4)))
+    if len(empty):
+        row, column, band = empty[0]
+        raise RgbirError(
+            f"the {BANDS[band]} kernel at row {row}, column {column} passes no light;"
+            " give every kernel a positive sum"
+        )
+    grid.flags.writeable = False
+    return grid
+
+
+def simple_kernels(blur: float, defocus: float, bands: int) -> Doubles:
+    """A 1×1 grid: a Gaussian of sigma `blur` in every band, and in IR a disc of radius `defocus` too.
+
+    Both are drawn finely, then averaged over each pixel.
+    """
+    radius = math.ceil(4 * blur + defocus)
+    size = 2 * radius + 1
+    fine = (np.arange(size * _SUBSAMPLES) + 0.5) / _SUBSAMPLES - size / 2
+    spread = np.exp(-0.5 * (np.subtract.outer(fine, fine) / max(blur, 1e-3)) ** 2)
+    to_pixels = spread.reshape(size, _SUBSAMPLES, -1).sum(1)
+    distance = np.hypot.outer(fine, fine)
+    radii = [defocus if band == INFRARED else 0 for band in range(bands)]
+    kernels = np.array([to_pixels @ (distance <= r + 1e-6) @ to_pixels.T for r in radii])
+    return normalised(kernels[None, None])
+
+
+def normalised(grid: Doubles) -> Doubles:
+    return np.asarray(grid / grid.sum((-2, -1), keepdims=True))
+
+
+def node_weights(positions: ArrayLike, length: int, nodes: int) -> Doubles:
+    """(positions, nodes) shares of each node along one axis. Pixel n is centred on n + 0.5."""
+    place = np.clip(np.asarray(positions) * nodes / length - 0.5, 0, nodes - 1)
+    return np.asarray(np.maximum(1 - np.abs(np.subtract.outer(place, np.arange(nodes))), 0))
+
+
+def reach(grid: Doubles, share: float = 0.98) -> int:
+    """The least radius of a square that holds `share` of every kernel's weight."""
+    radius = grid.shape[-1] // 2
+    weight = np.abs(grid)
+    total = weight.sum((-2, -1))
+    for inner in range(radius):
+        window = slice(radius - inner, radius + inner + 1)
+        if (weight[..., window, window].sum((-2, -1)) >= share * total).all():
+            return inner
+    return int(radius)

@@ -1,0 +1,109 @@
+"""Periodic colour filter patterns and their names."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from functools import cache, cached_property
+from itertools import permutations
+
+import numpy as np
+
+from rgbir_fast.arrays import Array, Shape
+from rgbir_fast.errors import RgbirError
+
+BANDS = "RGBI"
+INFRARED = BANDS.index("I")
+LONGEST_PERIOD = 8
+
+_FOUR_BY_FOUR = ("BGRG", "GIGI", "RGBG", "GIGI")
+_HINT = "give the top left 2x2 (BGGI, GRIG, BGIR, RGGB) or whole rows (BGRG_GIGI_RGBG_GIGI)"
+
+
+@dataclass(frozen=True)
+class Pattern:
+    """One period of a mosaic, as rows of the letters R, G, B and I."""
+
+    rows: tuple[str, ...]
+
+    @classmethod
+    def parse(cls, text: str) -> Pattern:
+        if not isinstance(text, str):
+            raise RgbirError(f"the pattern is {text!r}; {_HINT}")
+        letters = split_bit_depth(text)[0].upper().replace("N", "I")
+        rows = tuple(re.split("[_/]", letters))
+        if len(rows) == 1 and len(letters) == 4:
+            rows = _named().get(letters, ())
+        if not rows or set("".join(rows)) not in (set("RGB"), set(BANDS)):
+            raise RgbirError(f"unknown pattern {text!r}; {_HINT}")
+        if len({len(row) for row in rows}) > 1:
+            raise RgbirError(f"the rows of pattern {text!r} differ in length; {_HINT}")
+        pattern = cls(rows)._shortest()
+        if max(pattern.period) > LONGEST_PERIOD:
+            raise RgbirError(
+                f"pattern {text!r} is too large; give one that repeats within {LONGEST_PERIOD} pixels"
+            )
+        return pattern
+
+    @cached_property
+    def cell(self) -> Array:
+        """The index in BANDS of each filter."""
+        return np.array([[BANDS.index(letter) for letter in row] for row in self.rows])
+
+    @property
+    def period(self) -> Shape:
+        return len(self.rows), len(self.rows[0])
+
+    @property
+    def bands(self) -> int:
+        return int(self.cell.max()) + 1
+
+    @property
+    def name(self) -> str:
+        """The shortest text that parses to this pattern."""
+        short = "".join(row[:2] for row in self.rows[:2])
+        if _named().get(short) == self.rows:
+            return short
+        return "_".join(self.rows * (2 if len(self.rows) == 1 else 1))
+
+    def filters(self, shape: Shape) -> Array:
+        """The index in BANDS of the filter on every pixel of a frame."""
+        rows, columns = (np.arange(shape[n]) % self.period[n] for n in (0, 1))
+        return self.cell.astype(np.int8)[np.ix_(rows, columns)]
+
+    def seen_from(self, origin: Shape) -> Pattern:
+        """The pattern of a crop whose top left pixel is (row, column) `origin`."""
+        top, left = (origin[n] % self.period[n] for n in (0, 1))
+        return Pattern(tuple(row[left:] + row[:left] for row in self.rows[top:] + self.rows[:top]))
+
+    def centre_of_symmetry(self) -> Shape | None:
+        """A pixel about which the pattern looks the same after half a turn, if there is one."""
+        for top, left in np.ndindex(self.period):
+            cell = self.seen_from((top, left)).cell
+            if np.array_equal(cell, np.roll(cell[::-1, ::-1], 1, (0, 1))):
+                return top, left
+        return None
+
+    def _shortest(self) -> Pattern:
+        height, width = (
+            next(n for n in range(1, side + 1) if (np.roll(self.cell, n, axis) == self.cell).all())
+            for axis, side in enumerate(self.period)
+        )
+        return Pattern(tuple(row[:width] for row in self.rows[:height]))
+
+
+def split_bit_depth(text: str) -> tuple[str, int | None]:
+    """`bggi10` as ("bggi", 10)."""
+    match = re.fullmatch(r"(.*?)[_-]?(\d{1,2})", text.strip())
+    return (match[1], int(match[2])) if match else (text.strip(), None)
+
+
+@cache
+def _named() -> dict[str, tuple[str, ...]]:
+    """The rows for every four-letter name."""
+    two_by_two = map("".join, [*permutations(BANDS), *permutations("RGGB")])
+    names: dict[str, tuple[str, ...]] = {name: (name[:2], name[2:]) for name in two_by_two}
+    for top, left in np.ndindex(4, 4):
+        rows = Pattern(_FOUR_BY_FOUR).seen_from((top, left)).rows
+        names[rows[0][:2] + rows[1][:2]] = rows
+    return names

@@ -1,0 +1,15 @@
+"""Sensors known by name. None is calibrated: a preset gives the mosaic, not its crosstalk or lens."""
+
+from __future__ import annotations
+
+from typing import Any
+
+PRESETS: dict[str, dict[str, Any]] = {
+    "OX05B1S": {"pattern": "BGGI", "bit_depth": 10, "size": (2592, 1944)},
+    "OV2312": {"pattern": "BGGI", "bit_depth": 10, "size": (1600, 1300)},
+    "OV01A1S": {"pattern": "GRIG", "bit_depth": 10, "size": (1296, 800)},
+    "OV5678": {"pattern": "GIRG", "bit_depth": 10, "size": (2592, 1944)},
+    "HM11B1": {"pattern": "GIRG", "bit_depth": 10},
+    "VD16GZ": {"pattern": "GIBG", "bit_depth": 10, "size": (1124, 1364), "black_level": 64},
+    "OV4682": {"pattern": "BGIR", "bit_depth": 10, "size": (2688, 1520)},
+}

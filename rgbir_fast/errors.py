@@ -1,0 +1,36 @@
+"""The one error that bad input raises, and help in wording it."""
+
+from __future__ import annotations
+
+import difflib
+import math
+from collections.abc import Iterable
+from numbers import Real
+
+
+class RgbirError(ValueError):
+    """Bad input. The message is one line, with the cause and the mend."""
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """The mend for an unknown word: the nearest choice, or else all of them."""
+    by_folded = {choice.lower(): choice for choice in choices}
+    if nearest := difflib.get_close_matches(word.lower(), by_folded, n=1):
+        return f"did you mean {by_folded[nearest[0]]}?"
+    return f"use one of {', '.join(by_folded.values())}"
+
+
+def in_range(name: str, value: object, low: float, high: float) -> float:
+    """`value` as a float, if it is a number from `low` to `high`."""
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise RgbirError(f"{name} is {value!r}; give a number from {low:g} to {high:g}")
+    if not (math.isfinite(value) and low <= float(value) <= high):
+        raise RgbirError(f"{name} is {value}; give a number from {low:g} to {high:g}")
+    return float(value)
+
+
+def whole_in_range(name: str, value: object, low: int, high: int) -> int:
+    number = in_range(name, value, low, high)
+    if not number.is_integer():
+        raise RgbirError(f"{name} is {value}; give a whole number from {low} to {high}")
+    return int(number)

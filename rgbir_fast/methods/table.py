@@ -1,0 +1,32 @@
+"""Every method by name. Reading this table compiles and imports nothing."""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from rgbir_fast.errors import RgbirError, suggest
+
+if TYPE_CHECKING:
+    from rgbir_fast.methods.base import Method, Setup
+
+DEFAULT_METHOD = "direct"
+
+METHODS = {
+    "direct": "direct.Direct",
+    "sequential": "sequential.Sequential",
+    "tang-direct": "tang_direct.TangDirect",
+}
+
+
+def method_name(text: str) -> str:
+    name = str(text).lower().replace("_", "-")
+    if name not in METHODS:
+        raise RgbirError(f"unknown method {text!r}; {suggest(name, METHODS)}")
+    return name
+
+
+def set_up(name: str, setup: Setup) -> Method:
+    module, recipe = METHODS[name].split(".")
+    method: Method = getattr(import_module(f"{__package__}.{module}"), recipe)(setup)
+    return method

@@ -1,0 +1,64 @@
+"""The few numbers that a solve takes from a whole frame."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rgbir_fast.arrays import Array, Doubles
+from rgbir_fast.camera.model import Camera
+from rgbir_fast.camera.pattern import BANDS
+from rgbir_fast.solve.transport import sum_rows
+
+DIMMEST = 1e-3  # no band is taken to be darker than this share of full scale
+STEPS_A_STOP = 4  # levels are rounded to these, so that video reuses its factorisations
+
+
+@dataclass(frozen=True)
+class Exposure:
+    """A frame's crosstalk, noise and rounded levels, always for four bands. It can key a cache."""
+
+    crosstalk_rows: tuple[tuple[float, ...], ...]
+    band_means: tuple[float, ...]
+    brightness: float  # the mosaic's mean
+    shot: float
+    read: float
+
+    @classmethod
+    def of(cls, camera: Camera, means: Doubles) -> Exposure:
+        """For a settled camera, and the band means of `band_means`."""
+        assert camera.crosstalk is not None and camera.shot is not None and camera.read is not None
+        crosstalk = np.eye(len(BANDS))
+        crosstalk[: camera.bands, : camera.bands] = camera.crosstalk
+        levels = _rounded(np.append(means, [means.mean()] * (len(BANDS) - camera.bands)))
+        brightness = max((crosstalk @ levels)[camera._mosaic.cell].mean(), DIMMEST)
+        rows = tuple(map(tuple, crosstalk.tolist()))
+        return cls(rows, tuple(levels.tolist()), float(brightness), camera.shot, camera.read)
+
+    @property
+    def crosstalk(self) -> Doubles:
+        return np.array(self.crosstalk_rows)
+
+    @property
+    def variance(self) -> float:
+        return self.shot * self.brightness + self.read
+
+
+def band_means(frame: Array, camera: Camera) -> Doubles:
+    """C⁻¹ times each filter's mean, on a scale of 0 to 1, for a settled camera."""
+    assert camera.crosstalk is not None
+    pattern = camera._mosaic
+    height, width = frame.shape
+    totals = np.zeros((pattern.period[0], width))
+    sum_rows(frame, totals)
+    rows = np.bincount(np.arange(height) % len(totals))
+    filters = pattern.filters((len(totals), width)).ravel()
+    counts = np.bincount(filters, totals.ravel()) / np.bincount(filters, rows.repeat(width))
+    light = (counts - camera.black_level) / (camera.white_level - camera.black_level)
+    return np.linalg.solve(camera.crosstalk, light).astype(np.float64)
+
+
+def _rounded(levels: Doubles) -> Doubles:
+    steps = np.rint(STEPS_A_STOP * np.log2(np.maximum(levels, DIMMEST)))
+    return np.asarray(2 ** (steps / STEPS_A_STOP))

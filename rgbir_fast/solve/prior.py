@@ -1,0 +1,73 @@
+"""Gaussian priors on the scene: a power spectrum, times a covariance between the bands."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from rgbir_fast.arrays import Doubles
+
+
+class Prior(Protocol):
+    """Powers and noise are for the unitary DFT, so they do not depend on a tile's size."""
+
+    def spectrum(self, down: Doubles, across: Doubles) -> Doubles:
+        """The power at frequencies in radians a pixel, from −π to π."""
+
+    def covariance(self, means: Doubles) -> Doubles:
+        """(4, 4), for a frame with these band means."""
+
+    def noise(self, variance: float, brightness: float) -> float:
+        """The variance to solve with, given the sensor's and the mosaic's mean."""
+
+
+def gradient_power(down: Doubles, across: Doubles) -> Doubles:
+    """|∇|² at each frequency, kept off zero so that its inverse exists at DC."""
+    return np.asarray(4 - 2 * np.cos(down) - 2 * np.cos(across) + 1e-4)
+
+
+@dataclass(frozen=True)
+class JointPrior:
+    """Bands share their edges, and each has detail in proportion to its brightness."""
+
+    contrast: float = 0.09  # variance of the gradient, for a band whose mean is 1
+    roll_off: float = 5.0  # squared frequency at which scenes have 1/e of that
+    neighbours: float = 0.95  # correlation of G with R and with B
+    red_blue: float = 0.88
+    infrared: tuple[float, float, float] = (0.72, 0.72, 0.68)  # correlation of IR with R, G and B
+    model_error: float = 0.002  # what no calibration explains, as a share of the signal
+
+    def spectrum(self, down: Doubles, across: Doubles) -> Doubles:
+        softness = np.exp(-(down**2 + across**2) / self.roll_off)
+        return np.asarray(self.contrast * softness / gradient_power(down, across))
+
+    def covariance(self, means: Doubles) -> Doubles:
+        upper = np.zeros((4, 4))
+        upper[0, 1] = upper[1, 2] = self.neighbours
+        upper[0, 2] = self.red_blue
+        upper[:3, 3] = self.infrared
+        return (np.eye(4) + upper + upper.T) * np.outer(means, means)
+
+    def noise(self, variance: float, brightness: float) -> float:
+        return variance + (self.model_error * brightness) ** 2
+
+
+@dataclass(frozen=True)
+class GradientPrior:
+    """Tang's section 4.1: |j − F h|² + w |∇h|² on each band alone.
+
+    The paper gives no `w`. Here it is the noise's variance over the gradient's.
+    """
+
+    contrast: float = 0.03  # variance of the gradient, for a mosaic whose mean is 1
+
+    def spectrum(self, down: Doubles, across: Doubles) -> Doubles:
+        return self.contrast / gradient_power(down, across)
+
+    def covariance(self, means: Doubles) -> Doubles:
+        return np.eye(4) * means.mean() ** 2
+
+    def noise(self, variance: float, brightness: float) -> float:
+        return variance + (JointPrior.model_error * brightness) ** 2
