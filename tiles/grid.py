@@ -4,23 +4,42 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+RUN = 16  # a span's sources come in whole runs of this many, for vector loads
+CLEAR_SHARE = 0.4  # of a faded halo, the part next to the core that is left as it is
+
 
 @dataclass(frozen=True, eq=False)
 class Span:
-    """A tile along one axis, in the frame's coordinates. It yields its core, and reads a halo."""
+    """A tile along one axis, in the frame's coordinates. It yields its core, and reads a halo.
+
+    Sample n of the tile is the sum of `weights` × frame[`sources`] at n and at n + size.
+    """
 
     start: int
     core_start: int
     core_stop: int
-    sources: NDArray[np.int32]  # the frame's index for each of the tile's, mirrored at the borders
+    sources: NDArray[np.int32]
+    weights: NDArray[np.float32]
 
     @property
     def centre(self) -> float:
         return (self.core_start + self.core_stop) / 2
+
+
+class Core(NamedTuple):
+    """The part of a tile that goes into the result: where it lies in the tile, and in the frame."""
+
+    top: int
+    left: int
+    frame_top: int
+    frame_left: int
+    height: int
+    width: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,16 +49,15 @@ class Tile:
     columns: Span
 
     @cached_property
-    def core(self) -> tuple[int, int, int, int, int, int]:
-        """The core's top and left in the tile, its top and left in the frame, its height and width."""
+    def core(self) -> Core:
         rows, columns = self.rows, self.columns
-        return (
-            rows.core_start - rows.start,
-            columns.core_start - columns.start,
-            rows.core_start,
-            columns.core_start,
-            rows.core_stop - rows.core_start,
-            columns.core_stop - columns.core_start,
+        return Core(
+            top=rows.core_start - rows.start,
+            left=columns.core_start - columns.start,
+            frame_top=rows.core_start,
+            frame_left=columns.core_start,
+            height=rows.core_stop - rows.core_start,
+            width=columns.core_stop - columns.core_start,
         )
 
 
@@ -62,29 +80,38 @@ def mirror(positions: NDArray[np.int64], length: int, period: int) -> NDArray[np
     nearest = folded + slip - period * back
     nearest += period * (nearest < 0)
     nearest -= period * (nearest >= length)
-    return nearest.astype(np.int32)
+    return np.asarray(nearest, np.int32)
 
 
-def spans(length: int, size: int, halo: int, period: int = 1, anchor: int = 0) -> list[Span]:
+def spans(
+    length: int, size: int, halo: int, period: int = 1, anchor: int = 0, fade: bool = True
+) -> list[Span]:
     """Cover an axis with the fewest spans that each start at `anchor` modulo `period`.
 
-    What room is left over widens the halos.
+    What room is left over widens the halos. An FFT joins a tile's ends, and deblurring would ring
+    at the step between them, so with `fade` the end runs on into the start and fades out there.
     """
-    least_lead = halo + (-anchor - halo) % period
-    widest = (size - least_lead - halo) // period * period
+    widest = (size - 2 * halo - (0 if fade else period - 1)) // period * period
     if widest <= 0 or length < period:
         raise ValueError(f"cannot tile {length} samples by {size} with a halo of {halo}")
     count = -(-length // widest)
     step = -(-length // (count * period)) * period
-    lead = least_lead + (size - step - least_lead - halo + period) // (2 * period) * period
-    if size - step - lead < halo:
-        lead -= period
+    spare = size - step
+    least_trail = max(round(CLEAR_SHARE * spare / 2) - period // 2, 0) if fade else halo
+    trail = least_trail + (anchor - least_trail) % period
+    lead = spare - trail
+
+    overlap = max(lead - trail, 0) if fade else 0
+    rise = np.sin(np.pi / 2 * (np.arange(overlap) + 0.5) / max(overlap, 1)) ** 2
+    weights = np.concatenate([rise, np.ones(size - overlap), 1 - rise, np.zeros(-overlap % RUN)])
+    offsets = np.arange(len(weights)) - lead
     return [
         Span(
             first - lead,
             first,
             min(first + step, length),
-            mirror(np.arange(size) + first - lead, length, period),
+            mirror(first + offsets, length, period),
+            weights.astype(np.float32),
         )
         for first in range(0, length, step)
     ]
@@ -96,8 +123,9 @@ def tile_grid(
     halo: int,
     period: tuple[int, int] = (1, 1),
     anchor: tuple[int, int] = (0, 0),
+    fade: bool = True,
 ) -> list[Tile]:
     """Tiles in reading order, whose cores cover the frame once."""
-    rows, columns = (spans(shape[n], size[n], halo, period[n], anchor[n]) for n in (0, 1))
+    rows, columns = (spans(shape[n], size[n], halo, period[n], anchor[n], fade) for n in (0, 1))
     pairs = ((row, column) for row in rows for column in columns)
     return [Tile(index, *pair) for index, pair in enumerate(pairs)]

@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 import platformdirs
 import pyfftw
+from numpy.typing import NDArray
 
 from tiles.buffers import PerThread, aligned_zeros
 
@@ -31,17 +32,33 @@ class Transform:
     def __init__(self, shape: tuple[int, int, int], inverse: bool) -> None:
         planes, height, width = shape
         padded = aligned_zeros((planes, height, width + ROW_PADDING), np.complex64)
-        values = padded[..., :width]
-        direction = "FFTW_BACKWARD" if inverse else "FFTW_FORWARD"
+        self.floats = padded.view(np.float32)
+        self._values = padded[..., :width]
+        self._direction = "FFTW_BACKWARD" if inverse else "FFTW_FORWARD"
+        self._down = self._plan(self._values, axis=1)
+        self._across: dict[tuple[int, int], Callable[[], None]] = {}
+
+    def execute(self, top: int = 0, rows: int | None = None) -> None:
+        """Transform the buffer. Given `rows`, only that many from `top` on are finished."""
+        wanted = (top, self._values.shape[1] if rows is None else rows)
+        if wanted not in self._across:
+            self._across[wanted] = self._plan(self._values[:, top : top + wanted[1]], axis=2)
+        self._down()
+        self._across[wanted]()
+
+    def _plan(self, values: NDArray[np.complex64], axis: int) -> Callable[[], None]:
+        kept = self.floats.copy()  # planning writes over the buffer
         with _planning:
             _load_wisdom()
             known = _wisdom()
-            plan = pyfftw.FFTW(values, values, (1, 2), direction, ("FFTW_MEASURE",), threads=1)
+            plan = pyfftw.FFTW(
+                values, values, (axis,), self._direction, ["FFTW_MEASURE"], threads=1
+            )
             if _wisdom() != known:
                 _save_wisdom()
-        padded[:] = 0  # planning wrote over it
-        self.floats = padded.view(np.float32)
-        self.execute: Callable[[], None] = plan.execute
+        self.floats[:] = kept
+        execute: Callable[[], None] = plan.execute
+        return execute
 
 
 _transforms: PerThread[dict[tuple[tuple[int, int, int], bool], Transform]] = PerThread(dict)

@@ -7,8 +7,18 @@ from collections.abc import Iterator
 import numpy as np
 
 from rgbir_fast.arrays import Array, Doubles, Shape
+from rgbir_fast.camera.frame import check_shape
 from rgbir_fast.camera.lens import node_weights
 from rgbir_fast.camera.model import Camera
+from rgbir_fast.camera.noise import TYPICAL_NOISE
+
+TYPICAL_EXPOSURE = 0.45  # for visible and IR alike: with both at white, a sample is near full
+TYPICAL_CROSSTALK = (
+    (1.00, 0.07, 0.03, 0.95),
+    (0.07, 1.00, 0.10, 0.90),
+    (0.03, 0.10, 1.00, 0.90),
+    (0.06, 0.05, 0.05, 1.00),
+)
 
 
 class ForwardModel:
@@ -65,8 +75,18 @@ class ForwardModel:
                 yield node, slice(start, stop), weight[start:stop], sources
 
 
+def with_typical_sensor(camera: Camera) -> Camera:
+    """Fill in the crosstalk and noise that a camera leaves open, where there is no frame to ask."""
+    crosstalk = (
+        TYPICAL_CROSSTALK if camera.bands == len(TYPICAL_CROSSTALK) else np.eye(camera.bands)
+    )
+    typical = {"crosstalk": crosstalk, "shot": TYPICAL_NOISE[0], "read": TYPICAL_NOISE[1]}
+    return camera.replace(**{key: typical[key] for key in typical if getattr(camera, key) is None})
+
+
 def capture(scene: Array, camera: Camera, seed: int = 0) -> Array:
     """Sensor counts for a linear (H, W, bands) scene: blurred, mixed, sampled, noisy and clipped."""
+    check_shape(scene.shape[:2], camera._mosaic)
     light = ForwardModel(camera, scene.shape[:2]).apply(scene)
     variance = (camera.shot or 0) * np.maximum(light, 0) + (camera.read or 0)
     light += np.sqrt(variance) * np.random.default_rng(seed).standard_normal(light.shape)

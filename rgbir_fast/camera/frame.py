@@ -25,7 +25,7 @@ def as_frame(raw: ArrayLike, pattern: Pattern) -> Array:
     check_shape(frame.shape, pattern)
     fits_16_bits = frame.dtype.kind == "u" and frame.itemsize <= 2
     with np.errstate(over="ignore"):
-        frame = np.require(frame, np.uint16 if fits_16_bits else np.float32, "CAE").view()
+        frame = np.require(frame, np.uint16 if fits_16_bits else np.float32, ["C", "A", "E"]).view()
     if not fits_16_bits and not np.isfinite([frame.min(), frame.max()]).all():
         raise RgbirError("the frame holds NaN or infinite samples; replace them with sensor counts")
     frame.flags.writeable = False

@@ -7,7 +7,7 @@ import numpy as np
 from rgbir_fast.arrays import Doubles
 from rgbir_fast.camera.crosstalk import NEARLY_CLIPPED
 
-TYPICAL = (1e-4, 1e-6)  # for a frame too small or too clipped to tell
+TYPICAL_NOISE = (1e-4, 1e-6)  # for a frame too small or too clipped to tell
 LEVELS = 12
 FEWEST_PATCHES = 16  # at one level of brightness
 SMOOTHEST_SHARE = 0.25
@@ -24,7 +24,7 @@ def estimate_noise(blocks: Doubles) -> tuple[float, float]:
     patches = blocks.reshape(-1, rows, columns)
     patches = patches[patches.max((1, 2)) < NEARLY_CLIPPED]
     if min(rows, columns) < 4 or len(patches) < FEWEST_PATCHES:
-        return TYPICAL
+        return TYPICAL_NOISE
     power = (_cosines(rows) @ patches @ _cosines(columns).T) ** 2
     frequency = np.add.outer(np.arange(rows) / rows, np.arange(columns) / columns)
     texture = power[:, (frequency > 0.2) & (frequency < 1)].mean(1)

@@ -32,7 +32,7 @@ class Pattern:
             raise RgbirError(f"the pattern is {text!r}; {_HINT}")
         letters = split_bit_depth(text)[0].upper().replace("N", "I")
         rows = tuple(re.split("[_/]", letters))
-        if len(rows) == 1 and len(letters) == 4:
+        if len(rows) == 1:
             rows = _named().get(letters, ())
         if not rows or set("".join(rows)) not in (set("RGB"), set(BANDS)):
             raise RgbirError(f"unknown pattern {text!r}; {_HINT}")

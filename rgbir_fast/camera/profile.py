@@ -62,15 +62,26 @@ def read_profile(path: Path) -> dict[str, Any]:
     for name, table in _TABLES.items():
         arguments |= _read_table(name, table, document.get(name, {}))
     if "kernels" in arguments:
-        arguments["kernels"] = _read_kernels(path.parent / arguments["kernels"].replace("\\", "/"))
+        arguments["kernels"] = _read_kernels(_beside(path, arguments["kernels"]))
     return arguments
+
+
+def files_of(path: Path) -> list[Path]:
+    """A valid profile, and the file of kernels that it names."""
+    name = _parse(path).get("lens", {}).get("kernels")
+    return [path] if name is None else [path, _beside(path, name)]
+
+
+def kernel_file(path: Path) -> Path:
+    """Where `write_profile` puts a profile's kernels."""
+    return path.with_name(f"{path.stem}.kernels.npy")
 
 
 def write_profile(path: Path, arguments: dict[str, Any]) -> None:
     """Write the arguments of Camera that are not None. Kernels go to NAME.kernels.npy."""
     given = {key: value for key, value in arguments.items() if value is not None}
     kernels = given.get("kernels")
-    kernel_path = path.with_name(f"{path.stem}.kernels.npy")
+    kernel_path = kernel_file(path)
     if kernels is not None:
         given["kernels"] = kernel_path.name
     document: dict[str, Any] = {"version": VERSION}
@@ -82,6 +93,10 @@ def write_profile(path: Path, arguments: dict[str, Any]) -> None:
         if kernels is not None:
             with whole_file(kernel_path) as kernel_draft, kernel_draft.open("wb") as file:
                 np.save(file, kernels)
+
+
+def _beside(profile: Path, name: str) -> Path:
+    return profile.parent / name.replace("\\", "/")
 
 
 def _to_toml(value: Any) -> Any:
@@ -152,11 +167,13 @@ def _read_table(name: str, table: type[_Table], keys: dict[str, Any]) -> dict[st
     for key in keys:
         if key not in table.model_fields:
             raise _unknown_key(key, name)
+        if isinstance(keys[key], bool):  # which pydantic would take for 0 or 1
+            raise RgbirError(f"{key} in [{name}] is not a switch; give it a value, or leave it out")
     try:
         return table.model_validate(keys).model_dump(exclude_none=True)
     except ValidationError as error:
         fault = error.errors()[0]
-        key = fault["loc"][0]
+        key = str(fault["loc"][0])
         if key not in keys:
             raise RgbirError(f"[{name}] has no {key}; add it") from None
         raise RgbirError(

@@ -32,9 +32,11 @@ class Frame:
     black: float
     gain: float  # from counts above black to a scale of 0 to 1
 
-    def read(self, tile: Tile, buffer: Floats) -> None:
-        """Put the tile's mosaic, on a scale of 0 to 1, in `buffer[0]`."""
-        gather(self.samples, tile.rows.sources, tile.columns.sources, self.black, self.gain, buffer)
+    def read(self, tile: Tile, buffer: Floats, width: int) -> None:
+        """Put the tile's mosaic, on a scale of 0 to 1, in `buffer[0, :, :width]`."""
+        rows, columns = tile.rows, tile.columns
+        spans = rows.sources, rows.weights, columns.sources, columns.weights
+        gather(self.samples, *spans, self.black, self.gain, width, buffer)
 
 
 class Method(Protocol):

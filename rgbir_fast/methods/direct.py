@@ -28,10 +28,10 @@ class Direct:
         def restore_tile(tile: Tile) -> None:
             mosaic = transform((1, height, width // 2))
             bands = transform((2, height, width), inverse=True)
-            frame.read(tile, mosaic.floats)
+            frame.read(tile, mosaic.floats, width)
             mosaic.execute()
             factorisation.solve(tile, mosaic.floats, bands.floats)
-            bands.execute()
+            bands.execute(tile.core.top, tile.core.height)
             scatter(bands.floats, tile.core, frame.out)
 
         return restore_tile

@@ -36,7 +36,7 @@ REAL = _LanesType("lanes")
 COMPLEX = _LanesType("complex_lanes")
 
 
-@extending.register_model(_LanesType)  # type: ignore[untyped-decorator]
+@extending.register_model(_LanesType)
 class _LanesModel(extending.models.PrimitiveModel):  # type: ignore[misc]
     def __init__(self, manager: Any, kind: Any) -> None:
         super().__init__(manager, kind, VECTOR if kind == REAL else _PAIR)

@@ -32,12 +32,12 @@ def gradient_power(down: Doubles, across: Doubles) -> Doubles:
 class JointPrior:
     """Bands share their edges, and each has detail in proportion to its brightness."""
 
-    contrast: float = 0.09  # variance of the gradient, for a band whose mean is 1
-    roll_off: float = 5.0  # squared frequency at which scenes have 1/e of that
-    neighbours: float = 0.95  # correlation of G with R and with B
-    red_blue: float = 0.88
-    infrared: tuple[float, float, float] = (0.72, 0.72, 0.68)  # correlation of IR with R, G and B
-    model_error: float = 0.002  # what no calibration explains, as a share of the signal
+    contrast: float = 0.13  # variance of the gradient, for a band whose mean is 1
+    roll_off: float = 4.5  # squared frequency at which scenes have 1/e of that
+    neighbours: float = 0.94  # correlation of G with R and with B
+    red_blue: float = 0.85
+    infrared: tuple[float, float, float] = (0.75, 0.69, 0.58)  # correlation of IR with R, G and B
+    model_error: float = 0.005  # what no calibration explains, as a share of the signal
 
     def spectrum(self, down: Doubles, across: Doubles) -> Doubles:
         softness = np.exp(-(down**2 + across**2) / self.roll_off)
@@ -61,13 +61,13 @@ class GradientPrior:
     The paper gives no `w`. Here it is the noise's variance over the gradient's.
     """
 
-    contrast: float = 0.03  # variance of the gradient, for a mosaic whose mean is 1
+    contrast: float = 0.12  # variance of the gradient, for a mosaic whose mean is 1
 
     def spectrum(self, down: Doubles, across: Doubles) -> Doubles:
         return self.contrast / gradient_power(down, across)
 
     def covariance(self, means: Doubles) -> Doubles:
-        return np.eye(4) * means.mean() ** 2
+        return np.eye(4) * float(means.mean()) ** 2
 
     def noise(self, variance: float, brightness: float) -> float:
         return variance + (JointPrior.model_error * brightness) ** 2

@@ -25,7 +25,7 @@ LEAST_HALO = 8
 
 def halo_for(camera: Camera) -> int:
     """Deblurring draws on samples from further away than the blur itself reaches."""
-    return max(LEAST_HALO, round(1.6 * reach(camera._kernel_grid())))
+    return max(LEAST_HALO, 2 * reach(camera._kernel_grid()))
 
 
 class Optics:

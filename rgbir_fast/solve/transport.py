@@ -5,33 +5,57 @@ from __future__ import annotations
 import numpy as np
 
 from rgbir_fast.arrays import Array, Doubles, Floats, Indices
-from rgbir_fast.solve.jit import kernel
+from rgbir_fast.solve.jit import inlined, kernel
 from rgbir_fast.solve.lane_memory import load, prefetch, store, store_pairs
-from rgbir_fast.solve.lanes import LANES, join
+from rgbir_fast.solve.lanes import LANES, broadcast, join
+from tiles.grid import Core
 
 
 @kernel
 def gather(
-    frame: Array, rows: Indices, columns: Indices, black: float, gain: float, tile: Floats
+    frame: Array,
+    rows: Indices,
+    row_weights: Floats,
+    columns: Indices,
+    column_weights: Floats,
+    black: float,
+    gain: float,
+    width: int,
+    tile: Floats,
 ) -> None:
-    """tile[0, y, x] = (frame[rows[y], columns[x]] − black) × gain, for whole runs of lanes."""
-    for x in range(0, len(columns), LANES):
-        first = columns[x]
-        in_order = True
-        for lane in range(LANES):
-            in_order &= columns[x + lane] == first + lane
-        if in_order:
-            for y in range(len(rows)):
-                store(tile, (0, y, x), (load(frame, (rows[y], first)) - black) * gain)
-        else:
-            for y in range(len(rows)):
-                for lane in range(x, x + LANES):
-                    sample = np.float32(frame[rows[y], columns[lane]])
-                    tile[0, y, lane] = (sample - np.float32(black)) * np.float32(gain)
+    """Fill `width` columns of tile[0] with (frame − black) × gain, as two `Span`s say."""
+    height = tile.shape[1]
+    in_order = True
+    for x in range(len(columns)):
+        in_order &= columns[x] == columns[0] + x
+    for y in range(len(rows)):
+        if y >= height and row_weights[y] == 0:
+            break
+        source, target = rows[y], (y if y < height else y - height)
+        for x in range(0, len(columns), LANES):
+            place = (0, target, x if x < width else x - width)
+            before = broadcast(0) if y < height and x < width else load(tile, place)
+            if in_order or _is_run(columns, x):
+                prefetch(frame, (source + 4, columns[x]))
+                samples = load(frame, (source, columns[x]))
+            else:
+                for lane in range(LANES):
+                    tile[0, target, place[2] + lane] = frame[source, columns[x + lane]]
+                samples = load(tile, place)
+            weights = load(column_weights, (x,)) * (row_weights[y] * gain)
+            store(tile, place, before + (samples - black) * weights)
+
+
+@inlined
+def _is_run(columns: Indices, start: int) -> bool:
+    in_order = True
+    for lane in range(LANES):
+        in_order &= columns[start + lane] == columns[start] + lane
+    return in_order
 
 
 @kernel
-def scatter(planes: Floats, core: tuple[int, ...], out: Floats) -> None:
+def scatter(planes: Floats, core: Core, out: Floats) -> None:
     """Write a tile's `core` from the planes R + iG and B + iIR into (H, W, bands)."""
     top, left, out_top, out_left, height, width = core
     run = LANES // 2
@@ -54,7 +78,19 @@ def scatter(planes: Floats, core: tuple[int, ...], out: Floats) -> None:
 @kernel
 def sum_rows(frame: Array, totals: Doubles) -> None:
     """Add row y of the frame to row y modulo len(totals) of `totals`."""
-    for y in range(frame.shape[0]):
-        row, total = frame[y], totals[y % len(totals)]
-        for x in range(len(row)):
-            total[x] += row[x]
+    height, width = frame.shape
+    period = len(totals)
+    for top in range(0, height, 4 * period):
+        for phase in range(period):
+            y, total = top + phase, totals[phase]
+            if y + 3 * period < height:  # four at once, to spare the conversions to float64
+                a, b = frame[y], frame[y + period]
+                c, d = frame[y + 2 * period], frame[y + 3 * period]
+                for x in range(width):
+                    total[x] += (
+                        np.float32(a[x]) + np.float32(b[x]) + np.float32(c[x]) + np.float32(d[x])
+                    )
+            else:
+                for last in range(y, height, period):
+                    for x in range(width):
+                        total[x] += frame[last, x]

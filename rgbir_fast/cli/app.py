@@ -1,0 +1,58 @@
+"""Gather the subcommands, and turn every refusal into one line."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+from rgbir_fast.cli import demo, restore, simulate
+from rgbir_fast.cli.console import complain
+from rgbir_fast.errors import RgbirError
+
+app = typer.Typer(
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+for command in (restore.restore, demo.demo, simulate.simulate):
+    app.command()(command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"rgbir-fast {version('rgbir-fast')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _rgbir(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Sharp colour and infrared from an RGB-IR sensor's raw frames. Start with: rgbir demo"""
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command line, and give its exit status."""
+    if arguments is None and len(sys.argv) == 1:
+        arguments = ["--help"]
+    try:
+        return int(app(arguments, prog_name="rgbir", standalone_mode=False) or 0)
+    except typer.TyperException as error:
+        message = error.format_message() if hasattr(error, "format_message") else str(error)
+        context = getattr(error, "ctx", None)
+        complain(f"{message} See: {context.command_path if context else 'rgbir'} --help")
+        return 2
+    except RgbirError as error:
+        complain(str(error))
+    except MemoryError:
+        complain("out of memory; check the frame's size, or close other programs")
+    return 1

@@ -1,0 +1,24 @@
+"""Tell the user what was estimated or assumed in place of a calibration."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from rgbir_fast.camera.lens import MILD_BLUR
+from rgbir_fast.camera.model import Camera, preset_name
+from rgbir_fast.camera.pattern import INFRARED
+
+
+def assumptions(profile: str | None, stated: Camera, settled: Camera, how: str) -> Iterator[str]:
+    """`how` says where the values that `stated` leaves open came from."""
+    if profile is not None and (preset := preset_name(profile)):
+        yield f"{preset} is a preset, not a calibration of your camera."
+    if stated._arguments["black_level"] is None:
+        yield f"Black level: assumed to be {settled.black_level:g}. If it is not, give --black."
+    if stated.crosstalk is None and settled.crosstalk is not None and settled.bands > INFRARED:
+        red, green, blue = settled.crosstalk[:INFRARED, INFRARED]
+        yield f"Crosstalk: {how}. IR leaks {red:.2f} into R, {green:.2f} into G, {blue:.2f} into B."
+    if stated.shot is None or stated.read is None:
+        yield f"Noise: {how}. shot = {settled.shot:.2g}, read = {settled.read:.2g}."
+    if stated.kernels is None and stated.blur is None and stated.defocus is None:
+        yield f"Lens: assumed to blur mildly (sigma {MILD_BLUR} pixels), with IR in focus."

@@ -1,0 +1,69 @@
+"""Notes, errors and progress. All go to standard error, which leaves standard output for data."""
+
+from __future__ import annotations
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+
+_QUIET_SECONDS = 5.0  # between lines of progress, where there is no terminal for a bar
+
+
+def say(message: str) -> None:
+    """One line. A file's name is shown, and never obeyed, whatever characters it holds."""
+    shown = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in message)
+    print(shown, file=sys.stderr, flush=True)
+
+
+def complain(message: str) -> None:
+    say(f"error: {message}")
+
+
+def announcing_compilation() -> AbstractContextManager[None]:
+    from rgbir_fast.solve.jit import on_first_compilation
+
+    return on_first_compilation(
+        lambda: say(
+            "Compiling for this processor. That takes up to a minute, on the first run only."
+        )
+    )
+
+
+@contextmanager
+def progress(label: str, frames: int) -> Iterator[Callable[[float], None]]:
+    """Yield a function that takes how many frames are done, fractions included."""
+    start = last_line = time.monotonic()
+
+    def status(done: float) -> str:
+        if frames == 1:
+            return f"{done:.0%}"
+        return f"{int(done)}/{frames} frames, {done / max(time.monotonic() - start, 1e-6):.1f} a second"
+
+    def as_line(done: float) -> None:
+        nonlocal last_line
+        if time.monotonic() - last_line > _QUIET_SECONDS:
+            last_line = time.monotonic()
+            say(f"{label}: {status(done)}")
+
+    if not sys.stderr.isatty():
+        yield as_line
+        return
+
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
+
+    columns = (
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        TextColumn("{task.fields[status]}"),
+    )
+    with Progress(
+        *columns,
+        TimeRemainingColumn(),
+        console=Console(stderr=True),
+        transient=True,
+        redirect_stdout=False,
+    ) as bar:
+        task = bar.add_task(label, total=frames, status="")
+        yield lambda done: bar.update(task, completed=done, status=status(done))

@@ -1,0 +1,43 @@
+"""`rgbir demo`"""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from rgbir_fast.cli import options
+from rgbir_fast.cli.console import announcing_compilation
+from rgbir_fast.methods.table import DEFAULT_METHOD, method_name
+
+
+def demo(
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="FOLDER", help="Where to write.")
+    ] = Path("rgbir-demo"),
+    method: options.MethodName = DEFAULT_METHOD,
+) -> None:
+    """Draw a test scene, capture it and restore it. Needs no file."""
+    methods = list(dict.fromkeys(["sequential", method_name(method)]))
+
+    from rgbir_fast.files.pictures import write_array
+    from rgbir_fast.report.demo import CAMERA, run_demo
+
+    with announcing_compilation():
+        result = run_demo(methods)
+    picture, raw, profile = (output / name for name in ("demo.png", "frame.raw", "camera.toml"))
+    height, width = result.raw.shape
+    write_array(picture, result.sheet())
+    write_array(raw, result.raw)
+    CAMERA.replace(size=(width, height)).save(profile)
+
+    print(f"A {width}x{height} {CAMERA.pattern} frame, with noise and with IR out of focus:")
+    print(f"  {'method':12} {'colour PSNR':>12} {'IR PSNR':>9} {'time':>10}")
+    for trial in result.trials:
+        figures = (
+            f"{trial.colour_db:9.1f} dB {trial.infrared_db:6.1f} dB {trial.seconds * 1e3:7.1f} ms"
+        )
+        print(f"  {trial.method:12} {figures}")
+    print(f"Open {picture}. To restore the same frame yourself:")
+    print(f"  rgbir restore {raw} --camera {profile} -o {output / 'restored.png'}")

@@ -1,0 +1,83 @@
+"""Flags that several commands share, and the Camera that they describe."""
+
+from __future__ import annotations
+
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from rgbir_fast.camera.presets import PRESETS
+from rgbir_fast.errors import RgbirError
+from rgbir_fast.methods.table import METHODS
+
+if TYPE_CHECKING:
+    from rgbir_fast.camera.model import Camera
+
+Profile = Annotated[
+    str | None,
+    typer.Option(
+        "--camera",
+        metavar="PROFILE|PRESET",
+        help=f"A camera profile, or a preset (not calibrated): {', '.join(PRESETS)}."
+        " Other flags override it.",
+    ),
+]
+PatternName = Annotated[
+    str | None,
+    typer.Option(
+        "--pattern", metavar="P", help="The sensor's top left 2x2: BGGI, GRIG, BGIR, RGGB..."
+    ),
+]
+Bits = Annotated[int | None, typer.Option("--bits", metavar="N", help="Bits in a sample.")]
+Black = Annotated[
+    float | None, typer.Option("--black", metavar="N", help="Black level, in counts.")
+]
+White = Annotated[
+    float | None, typer.Option("--white", metavar="N", help="White level. By default 2^bits - 1.")
+]
+Size = Annotated[
+    str | None, typer.Option("--size", metavar="WxH", help="Frame size, for a file with no header.")
+]
+MethodName = Annotated[str, typer.Option("--method", metavar="M", help=f"{', '.join(METHODS)}.")]
+Threads = Annotated[
+    int | None, typer.Option("--threads", metavar="N", help="By default, one for each core.")
+]
+
+
+def parse_size(text: str | None) -> tuple[int, int] | None:
+    if text is None:
+        return None
+    if not (match := re.fullmatch(r"\s*(\d{1,9})\s*[xX×*,]\s*(\d{1,9})\s*", text)):
+        raise RgbirError(f"--size is {text!r}; give width x height, as in 1920x1080")
+    return int(match[1]), int(match[2])
+
+
+def given(**flags: Any) -> dict[str, Any]:
+    """The flags that the user set."""
+    return {name: value for name, value in flags.items() if value is not None}
+
+
+def camera_from(profile: str | None, flags: dict[str, Any], defaults: dict[str, Any]) -> Camera:
+    """A profile or preset with `flags` laid over it. With neither, `defaults` lie under the flags."""
+    from rgbir_fast.camera.model import Camera
+    from rgbir_fast.camera.pattern import split_bit_depth
+
+    if bits := split_bit_depth(flags.get("pattern", ""))[1]:
+        flags = {"bit_depth": bits} | flags
+    if profile is not None:
+        return Camera.load(profile).replace(**flags)
+    if "pattern" not in defaults | flags:
+        raise RgbirError(
+            "the mosaic is not known; give --pattern (such as BGGI or BGIR) or --camera"
+        )
+    return Camera(**defaults | flags)
+
+
+def profile_files(profile: str | None) -> list[Path]:
+    """The files that --camera reads, which no output may replace."""
+    from rgbir_fast.camera.model import preset_name
+    from rgbir_fast.camera.profile import files_of
+
+    return [] if profile is None or preset_name(profile) else files_of(Path(profile))

@@ -1,0 +1,86 @@
+"""`rgbir simulate`"""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from rgbir_fast.cli import options
+from rgbir_fast.cli.console import say
+from rgbir_fast.errors import RgbirError, in_range, whole_in_range
+
+
+def simulate(
+    rgb: Annotated[Path, typer.Argument(metavar="RGB", help="A colour picture.")],
+    output: Annotated[
+        Path,
+        typer.Option("--output", "-o", metavar="OUT", help=".raw, .npy, .png or .tif."),
+    ],
+    infrared: Annotated[
+        Path | None, typer.Argument(metavar="IR", help="The same view in IR. Bayer needs none.")
+    ] = None,
+    profile: options.Profile = None,
+    pattern: options.PatternName = None,
+    bits: options.Bits = None,
+    black: options.Black = None,
+    white: options.White = None,
+    defocus: Annotated[
+        float | None, typer.Option(metavar="PIXELS", help="Radius of the IR blur disc.")
+    ] = None,
+    exposure: Annotated[
+        float, typer.Option(metavar="X", help="The share of full scale that white in RGB gives.")
+    ] = 0.45,
+    ir_exposure: Annotated[
+        float | None, typer.Option(metavar="X", help="The same for IR. By default, equal to it.")
+    ] = None,
+    linear: Annotated[
+        bool,
+        typer.Option("--linear", help="Integer pictures are linear, not sRGB. Floats always are."),
+    ] = False,
+    seed: Annotated[int, typer.Option(metavar="N", help="For the noise.")] = 0,
+) -> None:
+    """Make the raw frame that a camera would record of a scene.
+
+    The camera's profile is written beside it, as OUT.toml. By default the camera is BGGI, of
+    10 bits, with typical crosstalk and noise.
+    """
+    from rgbir_fast.camera.forward import capture, with_typical_sensor
+    from rgbir_fast.camera.profile import kernel_file
+    from rgbir_fast.cli.assumptions import assumptions
+    from rgbir_fast.files.pictures import write_array
+    from rgbir_fast.files.sinks import check_outputs
+    from rgbir_fast.report.scenes import read_scene
+
+    flags = options.given(
+        pattern=pattern, bit_depth=bits, black_level=black, white_level=white, defocus=defocus
+    )
+    defaults = {"pattern": "BGGI"} | ({} if white else {"bit_depth": 10})
+    stated = options.camera_from(profile, flags, defaults)
+    if (infrared is None) != (stated.bands == 3):
+        mend = "give an IR picture after the colour one" if infrared is None else "leave the IR out"
+        raise RgbirError(f"pattern {stated.pattern} has {stated.bands} bands; {mend}")
+    exposures = [in_range("--exposure", exposure, 0, 1000)] * 3
+    exposures.append(
+        in_range("--ir-exposure", exposure if ir_exposure is None else ir_exposure, 0, 1000)
+    )
+    seed = whole_in_range("--seed", seed, 0, 2**32)
+
+    saved = output.with_name(f"{output.name}.toml")
+    inputs = [rgb, *([infrared] if infrared else []), *options.profile_files(profile)]
+    check_outputs(
+        [output, saved, *([] if stated.kernels is None else [kernel_file(saved)])], inputs
+    )
+    scene = read_scene(rgb, infrared, linear, exposures)
+    height, width = scene.shape[:2]
+    camera = with_typical_sensor(stated).replace(
+        size=(width, height), black_level=stated.black_level
+    )
+    write_array(output, capture(scene, camera, seed))
+    camera.save(saved)
+    for line in assumptions(profile, stated, camera, "a typical sensor's"):
+        say(line)
+    say(
+        f"Wrote {output} and {saved}. Next: rgbir restore {output} --camera {saved} -o restored.png"
+    )

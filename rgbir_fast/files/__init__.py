@@ -1,0 +1,1 @@
+"""Raw frames and pictures on disk."""

@@ -1,0 +1,1 @@
+"""The stages around restoration that make a picture fit to look at."""

@@ -1,0 +1,1 @@
+"""Pictures and figures that show how well a restoration did."""

@@ -1,0 +1,137 @@
+import pickle
+
+import numpy as np
+import pytest
+from support import lopsided_kernels, make_camera
+
+from rgbir_fast import Camera, RgbirError
+from rgbir_fast.camera.presets import PRESETS
+
+PROFILE = """version = 1
+# Bench camera, 25 °C
+[sensor]
+pattern = "GRIG"
+bit_depth = 12
+black_level = 200
+crosstalk = [[1, 0, 0, 0.9], [0, 1, 0, 0.8], [0, 0, 1, 0.7], [0.1, 0, 0, 1]]
+
+[noise]
+shot = 2e-4
+read = 1e-6
+
+[lens]
+blur = 0.5
+defocus = 2
+"""
+
+
+def load(folder, text):
+    path = folder / "camera.toml"
+    path.write_bytes(text if isinstance(text, bytes) else text.encode())
+    return Camera.load(path)
+
+
+def test_format_version_1(tmp_path):
+    camera = load(tmp_path, PROFILE)
+    assert (camera.pattern, camera.black_level, camera.white_level) == ("GRIG", 200, 4095)
+    assert camera.crosstalk[:, 3].tolist() == [0.9, 0.8, 0.7, 1]
+    assert (camera.shot, camera.read, camera.blur, camera.defocus) == (2e-4, 1e-6, 0.5, 2)
+
+
+@pytest.mark.parametrize(
+    "saved",
+    [
+        *(PROFILE.encode(code) for code in ("utf-8-sig", "utf-16", "utf-16-be", "cp1252")),
+        PROFILE.replace("\n", "\r\n"),
+        PROFILE.upper(),
+        PROFILE.lower(),
+    ],
+    ids=range(7),
+)
+def test_profiles_as_people_save_them(tmp_path, saved):
+    assert load(tmp_path, saved) == load(tmp_path, PROFILE)
+
+
+@pytest.mark.parametrize(
+    "camera",
+    [
+        Camera("bgir10"),
+        Camera("RGGB", white_level=1.0, blur=0.7),
+        make_camera(kernels=3 * lopsided_kernels(2, 3), size=(640, 480)),
+    ],
+)
+def test_save_then_load(tmp_path, camera):
+    camera.save(tmp_path / "a" / "saved.toml")
+    (tmp_path / "a").rename(tmp_path / "moved")
+    assert Camera.load(tmp_path / "moved" / "saved.toml") == camera
+    assert pickle.loads(pickle.dumps(camera)) == camera
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("black_level", "black_levl", "did you mean black_level"),
+        ("[noise]", "[nosie]", "did you mean noise"),
+        ("[noise]", "", r"belongs under \[noise\]"),
+        ("version = 1", "version = 2", "upgrade rgbir-fast"),
+        ("version = 1", "", "version = 1"),
+        ('pattern = "GRIG"', "", "has no pattern"),
+        ("bit_depth = 12", "", "no full scale"),
+        ("= 12", '= "twelve"', "bit_depth"),
+        ("= 12", "= true", "bit_depth"),
+        ("= 200", "= 5000", "not below white"),
+        ("[0.1, 0, 0, 1]", "[1, 0, 0, 0.9]", "singular"),
+        ("[0.1, 0, 0, 1]", "[0, 1]", "4 rows of 4"),
+        ("2e-4", "nan", "shot is nan"),
+        ("2e-4", "0,2", "line 10"),
+        ("blur = 0.5\ndefocus = 2", 'kernels = "absent.npy"', "absent.npy"),
+        ("blur = 0.5\ndefocus = 2", 'kernels = "camera.toml"', "numpy.save"),
+    ],
+)
+def test_faults_get_one_line_with_the_file_and_the_mend(tmp_path, old, new, message):
+    with pytest.raises(RgbirError, match=message) as refusal:
+        load(tmp_path, PROFILE.replace(old, new))
+    assert "camera.toml" in str(refusal.value) and "\n" not in str(refusal.value)
+
+
+def test_kernels_are_never_unpickled(tmp_path):
+    np.save(tmp_path / "k.npy", np.array([{}]), allow_pickle=True)
+    with pytest.raises(RgbirError, match=r"numpy\.save"):
+        load(tmp_path, PROFILE.replace("blur = 0.5\ndefocus = 2", 'kernels = "k.npy"'))
+
+
+@pytest.mark.parametrize(
+    ("kernels", "message"),
+    [
+        (np.ones((1, 1, 4, 4, 4)), "odd"),
+        (np.full((1, 1, 4, 3, 3), np.inf), "infinity"),
+        (np.zeros((1, 1, 4, 3, 3)), "passes no light"),
+        (np.ones((4, 3, 3)), "shape"),
+        (np.ones((1, 1, 3, 3, 3)), "shape"),
+    ],
+)
+def test_bad_kernels(kernels, message):
+    with pytest.raises(RgbirError, match=message):
+        Camera("bggi10", kernels=kernels)
+
+
+@pytest.mark.parametrize("name", PRESETS)
+def test_presets_claim_no_calibration(name):
+    camera = Camera.load(name.lower())
+    assert camera.bands == 4
+    assert camera.crosstalk is None and camera.shot is None and camera.kernels is None
+
+
+def test_a_misspelt_preset():
+    with pytest.raises(RgbirError, match="did you mean OV2312"):
+        Camera.load("ov2321")
+
+
+def test_a_camera_cannot_change_under_a_restorer():
+    crosstalk = np.eye(4)
+    camera = Camera("bggi10", crosstalk=crosstalk)
+    crosstalk[0, 0] = 5
+    assert camera.crosstalk[0, 0] == 1 and not camera.crosstalk.flags.writeable
+    with pytest.raises(AttributeError, match="replace"):
+        camera.black_level = 3
+    assert camera.replace(bit_depth=12).white_level == 4095

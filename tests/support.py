@@ -1,0 +1,39 @@
+"""Cameras and scenes for the tests."""
+
+import numpy as np
+from scipy import ndimage
+
+from rgbir_fast import Camera
+from rgbir_fast.camera.forward import with_typical_sensor
+
+FOUR_BY_FOUR = ["BGGI", "RGGI", "GRIG", "GBIG", "GIRG", "GIBG", "IGGB", "IGGR"]
+LOPSIDED = "RGB_GIR_BBG"  # of odd period, and symmetric about no pixel
+PATTERNS = [*FOUR_BY_FOUR, "BGIR", "GRBI", "RGGB", "GBRG"]
+
+
+def make_camera(pattern="BGGI", **changes):
+    return with_typical_sensor(Camera(pattern, **{"bit_depth": 10, "black_level": 64} | changes))
+
+
+def lopsided_kernels(rows=1, columns=1, bands=4, size=5, seed=0):
+    kernels = np.random.default_rng(seed).random((rows, columns, bands, size, size)) ** 4
+    kernels[..., size // 2, size // 2] += 2
+    return kernels / kernels.sum((-2, -1), keepdims=True)
+
+
+def textured_scene(shape, bands=4, seed=0):
+    """Detail that the bands share, under colours that vary slowly. No sample of it clips."""
+    rng = np.random.default_rng(seed)
+    detail = ndimage.gaussian_filter(rng.standard_normal(shape), 1.5)
+    tint = ndimage.gaussian_filter(rng.standard_normal((*shape, bands)), (12, 12, 0))
+    return 0.2 * (1 + 0.6 * np.tanh(8 * detail))[..., None] * (1 + 0.3 * np.tanh(40 * tint))
+
+
+def flat_frame(camera, shape, levels):
+    """Float counts, with no noise, for a scene of one colour."""
+    light = (camera.crosstalk @ levels)[camera._mosaic.filters(shape)]
+    return camera.black_level + light * (camera.white_level - camera.black_level)
+
+
+def rms(error):
+    return float(np.sqrt(np.mean(np.square(error))))
