@@ -14,6 +14,7 @@ from rgbir_fast.errors import RgbirError, in_range, whole_in_range
 from rgbir_fast.methods.base import Frame, Setup
 from rgbir_fast.methods.table import DEFAULT_METHOD, method_name, set_up
 from rgbir_fast.solve.exposure import Exposure, band_means
+from rgbir_fast.solve.transport import Source
 from tiles.grid import Tile
 from tiles.pool import Pool, usable_cores
 
@@ -89,7 +90,7 @@ class Restorer:
         camera = self._camera.settle(samples)
         exposure = Exposure.of(camera, band_means(samples, camera))
         gain = 1 / (camera.white_level - camera.black_level)
-        work = self._method.begin(Frame(samples, out, exposure, camera.black_level, gain))
+        work = self._method.begin(Frame(Source(samples, camera.black_level, gain), exposure, out))
         tiles = self._method.tiles
         self._pool.run(work if progress is None else _reporting(work, progress, len(tiles)), tiles)
         return out

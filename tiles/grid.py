@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -13,8 +11,7 @@ RUN = 16  # a span's sources come in whole runs of this many, for vector loads
 CLEAR_SHARE = 0.4  # of a faded halo, the part next to the core that is left as it is
 
 
-@dataclass(frozen=True, eq=False)
-class Span:
+class Span(NamedTuple):
     """A tile along one axis, in the frame's coordinates. It yields its core, and reads a halo.
 
     Sample n of the tile is the sum of `weights` × frame[`sources`] at n and at n + size.
@@ -42,23 +39,13 @@ class Core(NamedTuple):
     width: int
 
 
-@dataclass(frozen=True, eq=False)
-class Tile:
-    index: int
+class Tile(NamedTuple):
+    """Tuples all the way down, so that compiled code can take one whole."""
+
+    number: int
     rows: Span
     columns: Span
-
-    @cached_property
-    def core(self) -> Core:
-        rows, columns = self.rows, self.columns
-        return Core(
-            top=rows.core_start - rows.start,
-            left=columns.core_start - columns.start,
-            frame_top=rows.core_start,
-            frame_left=columns.core_start,
-            height=rows.core_stop - rows.core_start,
-            width=columns.core_stop - columns.core_start,
-        )
+    core: Core
 
 
 def tile_size(halo: int, multiple: int, least: int = 128) -> int:
@@ -128,4 +115,15 @@ def tile_grid(
     """Tiles in reading order, whose cores cover the frame once."""
     rows, columns = (spans(shape[n], size[n], halo, period[n], anchor[n], fade) for n in (0, 1))
     pairs = ((row, column) for row in rows for column in columns)
-    return [Tile(index, *pair) for index, pair in enumerate(pairs)]
+    return [Tile(number, *pair, _core(*pair)) for number, pair in enumerate(pairs)]
+
+
+def _core(rows: Span, columns: Span) -> Core:
+    return Core(
+        top=rows.core_start - rows.start,
+        left=columns.core_start - columns.start,
+        frame_top=rows.core_start,
+        frame_left=columns.core_start,
+        height=rows.core_stop - rows.core_start,
+        width=columns.core_stop - columns.core_start,
+    )

@@ -5,9 +5,9 @@ from __future__ import annotations
 import contextlib
 import os
 import threading
-from collections.abc import Callable
 from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import platformdirs
@@ -15,6 +15,7 @@ import pyfftw
 from numpy.typing import NDArray
 
 from tiles.buffers import PerThread, aligned_zeros
+from tiles.native import NativeCall
 
 # Rows a power of two apart evict each other from the cache. One more cache line a row ends that.
 ROW_PADDING = 8
@@ -22,54 +23,68 @@ ROW_PADDING = 8
 _planning = threading.Lock()
 
 
-class Transform:
-    """An unnormalised 2-D FFT of a stack of complex planes, in place, in a buffer of its own.
+class Transform(NamedTuple):
+    """An unnormalised 2-D FFT of a stack of complex planes, in place, as two calls in C.
 
-    `floats` is that buffer, as (planes, height, 2 × (width + ROW_PADDING)) real and imaginary
-    parts in turn. The padding is the caller's to use.
+    `floats` is its buffer: (planes, height, 2 × (width + ROW_PADDING)) real and imaginary parts
+    in turn. The padding is the caller's to use. All of it belongs to the thread that asked.
     """
 
-    def __init__(self, shape: tuple[int, int, int], inverse: bool) -> None:
+    floats: NDArray[np.float32]
+    down_function: int
+    down_plan: int
+    across_function: int
+    across_plan: int
+
+
+class _Plans:
+    """One thread's."""
+
+    def __init__(self) -> None:
+        self.transforms: dict[tuple[object, ...], Transform] = {}
+        self._buffers: dict[tuple[int, int, int], NDArray[np.complex64]] = {}
+        self._calls: list[NativeCall] = []
+
+    def make(self, shape: tuple[int, int, int], inverse: bool, rows: slice) -> Transform:
         planes, height, width = shape
-        padded = aligned_zeros((planes, height, width + ROW_PADDING), np.complex64)
-        self.floats = padded.view(np.float32)
-        self._values = padded[..., :width]
-        self._direction = "FFTW_BACKWARD" if inverse else "FFTW_FORWARD"
-        self._down = self._plan(self._values, axis=1)
-        self._across: dict[tuple[int, int], Callable[[], None]] = {}
-
-    def execute(self, top: int = 0, rows: int | None = None) -> None:
-        """Transform the buffer. Given `rows`, only that many from `top` on are finished."""
-        wanted = (top, self._values.shape[1] if rows is None else rows)
-        if wanted not in self._across:
-            self._across[wanted] = self._plan(self._values[:, top : top + wanted[1]], axis=2)
-        self._down()
-        self._across[wanted]()
-
-    def _plan(self, values: NDArray[np.complex64], axis: int) -> Callable[[], None]:
-        kept = self.floats.copy()  # planning writes over the buffer
-        with _planning:
-            _load_wisdom()
-            known = _wisdom()
-            plan = pyfftw.FFTW(
-                values, values, (axis,), self._direction, ["FFTW_MEASURE"], threads=1
+        if shape not in self._buffers:
+            self._buffers[shape] = aligned_zeros(
+                (planes, height, width + ROW_PADDING), np.complex64
             )
-            if _wisdom() != known:
-                _save_wisdom()
-        self.floats[:] = kept
-        execute: Callable[[], None] = plan.execute
-        return execute
+        padded = self._buffers[shape]
+        kept = padded.copy()  # planning writes over the buffer
+        down = NativeCall(_plan(padded[..., :width], 1, inverse))
+        across = NativeCall(_plan(padded[:, rows, :width], 2, inverse))
+        padded[:] = kept
+        self._calls += [down, across]
+        return Transform(padded.view(np.float32), *down.addresses, *across.addresses)
 
 
-_transforms: PerThread[dict[tuple[tuple[int, int, int], bool], Transform]] = PerThread(dict)
+_plans = PerThread(_Plans)
 
 
-def transform(shape: tuple[int, int, int], *, inverse: bool = False) -> Transform:
-    """The calling thread's plan for (planes, height, width)."""
-    plans = _transforms.get()
-    if (shape, inverse) not in plans:
-        plans[shape, inverse] = Transform(shape, inverse)
-    return plans[shape, inverse]
+def transform(
+    shape: tuple[int, int, int], inverse: bool = False, top: int = 0, rows: int | None = None
+) -> Transform:
+    """The calling thread's FFT of (planes, height, width). Those of one shape share a buffer.
+
+    Given `rows`, only that many from `top` on are finished.
+    """
+    plans, key = _plans.get(), (shape, inverse, top, rows)
+    if key not in plans.transforms:
+        plans.transforms[key] = plans.make(shape, inverse, slice(top, rows and top + rows))
+    return plans.transforms[key]
+
+
+def _plan(values: NDArray[np.complex64], axis: int, inverse: bool) -> object:
+    direction = "FFTW_BACKWARD" if inverse else "FFTW_FORWARD"
+    with _planning:
+        _load_wisdom()
+        known = _wisdom()
+        plan = pyfftw.FFTW(values, values, (axis,), direction, ["FFTW_MEASURE"], threads=1)
+        if sorted(_wisdom().splitlines()) != sorted(known.splitlines()):
+            _save_wisdom()
+    return plan
 
 
 def wisdom_path() -> Path:

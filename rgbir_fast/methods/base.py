@@ -6,10 +6,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
-from rgbir_fast.arrays import Array, Floats, Shape
+from rgbir_fast.arrays import Floats, Shape
 from rgbir_fast.camera.model import Camera
 from rgbir_fast.solve.exposure import Exposure
-from rgbir_fast.solve.transport import gather
+from rgbir_fast.solve.transport import Source
 from tiles.grid import Tile
 
 
@@ -26,17 +26,9 @@ class Setup:
 class Frame:
     """One frame's samples, and where its result goes."""
 
-    samples: Array
-    out: Floats
+    source: Source
     exposure: Exposure
-    black: float
-    gain: float  # from counts above black to a scale of 0 to 1
-
-    def read(self, tile: Tile, buffer: Floats, width: int) -> None:
-        """Put the tile's mosaic, on a scale of 0 to 1, in `buffer[0, :, :width]`."""
-        rows, columns = tile.rows, tile.columns
-        spans = rows.sources, rows.weights, columns.sources, columns.weights
-        gather(self.samples, *spans, self.black, self.gain, width, buffer)
+    out: Floats
 
 
 class Method(Protocol):

@@ -4,12 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
+from rgbir_fast.arrays import Floats
 from rgbir_fast.methods.base import Frame, Setup
+from rgbir_fast.solve.fft import execute
+from rgbir_fast.solve.jit import kernel
 from rgbir_fast.solve.prior import JointPrior, Prior
 from rgbir_fast.solve.solver import Optics, Solver, halo_for
-from rgbir_fast.solve.transport import scatter
+from rgbir_fast.solve.transport import Source, gather, scatter
+from rgbir_fast.solve.woodbury import Factors, solve
 from tiles.grid import Tile
-from tiles.plans import transform
+from tiles.plans import Transform, transform
 
 
 class Direct:
@@ -27,11 +31,26 @@ class Direct:
 
         def restore_tile(tile: Tile) -> None:
             mosaic = transform((1, height, width // 2))
-            bands = transform((2, height, width), inverse=True)
-            frame.read(tile, mosaic.floats, width)
-            mosaic.execute()
-            factorisation.solve(tile, mosaic.floats, bands.floats)
-            bands.execute(tile.core.top, tile.core.height)
-            scatter(bands.floats, tile.core, frame.out)
+            bands = transform((2, height, width), True, tile.core.top, tile.core.height)
+            _restore_tile(
+                frame.source, tile, factorisation.of(tile), mosaic, bands, width, frame.out
+            )
 
         return restore_tile
+
+
+@kernel
+def _restore_tile(
+    source: Source,
+    tile: Tile,
+    factors: Factors,
+    mosaic: Transform,
+    bands: Transform,
+    width: int,
+    out: Floats,
+) -> None:
+    gather(source, tile, width, mosaic.floats)
+    execute(mosaic)
+    solve(factors, mosaic.floats, bands.floats)
+    execute(bands)
+    scatter(bands.floats, tile.core, out)

@@ -9,7 +9,7 @@ import numpy as np
 from rgbir_fast.methods.base import Frame, Setup
 from rgbir_fast.solve.groups import tile_multiples
 from rgbir_fast.solve.taps import apply_taps, lay_out, spline_taps
-from rgbir_fast.solve.transport import scatter
+from rgbir_fast.solve.transport import gather, scatter
 from tiles.buffers import PerThread, aligned_zeros
 from tiles.grid import Tile, tile_grid, tile_size
 
@@ -31,7 +31,7 @@ class Sequential:
 
         def restore_tile(tile: Tile) -> None:
             mosaic, bands = self._buffers.get()
-            frame.read(tile, mosaic, mosaic.shape[2])
+            gather(frame.source, tile, mosaic.shape[2], mosaic)
             apply_taps(mosaic, taps, tile.core, bands)
             scatter(bands, tile.core, frame.out)
 

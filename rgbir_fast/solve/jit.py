@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import contextlib
 import hashlib
+import sys
 from collections.abc import Callable, Iterator
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -20,16 +22,27 @@ _OPTIONS = {
     "_nrt": False,  # no reference counts, and any allocation fails to compile
 }
 
-# Numba's cache watches only a function's own file. These hold code that other files inline.
-_SHARED_SOURCES = ("jit.py", "lanes.py", "lane_memory.py")
-_FINGERPRINT = hashlib.sha256(
-    b"".join(Path(__file__).with_name(name).read_bytes() for name in _SHARED_SOURCES)
-).hexdigest()[:8]
+_PACKAGES = ("rgbir_fast", "tiles")
+
+
+@cache
+def _fingerprint(module: str) -> str:
+    """A digest of a module's source and of all that it imports from this project.
+
+    Numba's cache watches only a function's own file, and would miss a change in what it calls.
+    """
+    namespace = vars(sys.modules[module])
+    homes = {str(getattr(value, "__module__", "")) for value in namespace.values()} - {module}
+    imported = [_fingerprint(home) for home in sorted(homes) if home.split(".")[0] in _PACKAGES]
+    source = Path(namespace["__file__"]).read_bytes()
+    return hashlib.sha256(source + "".join(imported).encode()).hexdigest()[:8]
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls: free of the GIL, and cached where a cache can be had."""
-    function.__qualname__ += f"_{_FINGERPRINT}"  # the cache's files are named after it
+    function.__qualname__ += (
+        f"_{_fingerprint(function.__module__)}"  # the cache's files are named after it
+    )
     try:
         return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
     except RuntimeError:  # no folder is writable

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rgbir_fast.arrays import Array, Floats, Shape
+from rgbir_fast.arrays import Array, Shape
 from rgbir_fast.camera.lens import node_weights, reach
 from rgbir_fast.camera.model import Camera
 from rgbir_fast.camera.pattern import BANDS
@@ -69,7 +69,7 @@ class Optics:
         return len(self._blends)
 
     def transfer(self, tile: Tile) -> Array:
-        return self._transfers.get(self.blend_of_tile[tile.index], self._transform)
+        return self._transfers.get(self.blend_of_tile[tile.number], self._transform)
 
     def _transform(self, blend: int, transfer: Array) -> None:
         down, across = np.split(self._blends[blend], [len(self._grid)])
@@ -88,14 +88,14 @@ class Factorisation:
     system: woodbury.System
     factors: Shelf
 
-    def solve(self, tile: Tile, mosaic: Floats, planes: Floats) -> None:
-        """From the spectrum of the tile's mosaic to that of its bands."""
+    def of(self, tile: Tile) -> woodbury.Factors:
+        """They hold until this thread asks for another tile's."""
         transfer = self.optics.transfer(tile)
-        factors = self.factors.get(
-            self.optics.blend_of_tile[tile.index],
+        cholesky = self.factors.get(
+            self.optics.blend_of_tile[tile.number],
             lambda _, factors: woodbury.factorise(self.system, transfer, factors),
         )
-        woodbury.solve(self.system, transfer, factors, mosaic, planes)
+        return woodbury.Factors(self.system, transfer, cholesky)
 
 
 class Solver:

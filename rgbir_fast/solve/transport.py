@@ -2,48 +2,49 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from rgbir_fast.arrays import Array, Doubles, Floats, Indices
 from rgbir_fast.solve.jit import inlined, kernel
 from rgbir_fast.solve.lane_memory import load, prefetch, store, store_pairs
 from rgbir_fast.solve.lanes import LANES, broadcast, join
-from tiles.grid import Core
+from tiles.grid import Core, Tile
+
+
+class Source(NamedTuple):
+    samples: Array
+    black: float
+    gain: float  # from counts above black to a scale of 0 to 1
 
 
 @kernel
-def gather(
-    frame: Array,
-    rows: Indices,
-    row_weights: Floats,
-    columns: Indices,
-    column_weights: Floats,
-    black: float,
-    gain: float,
-    width: int,
-    tile: Floats,
-) -> None:
-    """Fill `width` columns of tile[0] with (frame − black) × gain, as two `Span`s say."""
-    height = tile.shape[1]
+def gather(source: Source, tile: Tile, width: int, mosaic: Floats) -> None:
+    """Fill `mosaic[0, :, :width]` with the tile's samples, on a scale of 0 to 1."""
+    frame, black, gain = source
+    rows, row_weights = tile.rows.sources, tile.rows.weights
+    columns, column_weights = tile.columns.sources, tile.columns.weights
+    height = mosaic.shape[1]
     in_order = True
     for x in range(len(columns)):
         in_order &= columns[x] == columns[0] + x
     for y in range(len(rows)):
         if y >= height and row_weights[y] == 0:
             break
-        source, target = rows[y], (y if y < height else y - height)
+        row, target = rows[y], (y if y < height else y - height)
         for x in range(0, len(columns), LANES):
             place = (0, target, x if x < width else x - width)
-            before = broadcast(0) if y < height and x < width else load(tile, place)
+            before = broadcast(0) if y < height and x < width else load(mosaic, place)
             if in_order or _is_run(columns, x):
-                prefetch(frame, (source + 4, columns[x]))
-                samples = load(frame, (source, columns[x]))
+                prefetch(frame, (row + 4, columns[x]))
+                samples = load(frame, (row, columns[x]))
             else:
                 for lane in range(LANES):
-                    tile[0, target, place[2] + lane] = frame[source, columns[x + lane]]
-                samples = load(tile, place)
+                    mosaic[0, target, place[2] + lane] = frame[row, columns[x + lane]]
+                samples = load(mosaic, place)
             weights = load(column_weights, (x,)) * (row_weights[y] * gain)
-            store(tile, place, before + (samples - black) * weights)
+            store(mosaic, place, before + (samples - black) * weights)
 
 
 @inlined

@@ -62,6 +62,14 @@ class System(NamedTuple):
     first_lane: Floats
 
 
+class Factors(NamedTuple):
+    """All that the solve of one tile needs."""
+
+    system: System
+    transfer: Array  # (blocks, members, distinct kernels, 2 LANES)
+    cholesky: Floats  # as `factorise` leaves it
+
+
 @kernel
 def factorise(system: System, transfer: Array, factors: Floats) -> None:
     """Fill `factors` (blocks, members, members, LANES) with L, where Q = L Lᴴ.
@@ -119,8 +127,9 @@ def _cholesky(q: Any, size: int, noise: float, factors: Floats, block: int) -> N
 
 
 @kernel
-def solve(system: System, transfer: Array, factors: Floats, mosaic: Floats, planes: Floats) -> None:
+def solve(prepared: Factors, mosaic: Floats, planes: Floats) -> None:
     """From the spectrum of a tile's `mosaic` to that of its bands in `planes`, with `z` flat."""
+    system, transfer, factors = prepared
     members = system.members
     size = len(members)
     residual, bands, means = complex_locals(members), complex_locals(_BANDS), complex_locals(_BANDS)

@@ -5,16 +5,15 @@ from hypothesis import strategies as st
 from support import flat_frame, make_camera
 
 from rgbir_fast.camera.frame import as_frame
-from rgbir_fast.methods.base import Frame
 from rgbir_fast.solve.exposure import band_means
-from rgbir_fast.solve.transport import scatter
+from rgbir_fast.solve.transport import Source, gather, scatter
 from tiles.grid import Core, tile_grid
 
 
 @given(st.integers(4, 150), st.integers(4, 150), st.sampled_from([np.uint16, np.float32]))
 def test_gather(height, width, dtype):
     raw = np.random.default_rng(0).integers(0, 65536, (height, width)).astype(dtype)
-    frame = Frame(as_frame(raw, make_camera()._mosaic), None, None, 64.0, 1e-4)
+    source = Source(as_frame(raw, make_camera()._mosaic), 64.0, 1e-4)
     for tile in tile_grid(raw.shape, (64, 64), 8, (4, 4), (1, 2)):
         folds = [
             np.eye(64)[np.arange(len(span.weights)) % 64].T * span.weights
@@ -22,7 +21,7 @@ def test_gather(height, width, dtype):
         ]
         samples = (raw[np.ix_(tile.rows.sources, tile.columns.sources)] - 64.0) * 1e-4
         buffer = np.full((1, 64, 80), np.nan, np.float32)
-        frame.read(tile, buffer, 64)
+        gather(source, tile, 64, buffer)
         np.testing.assert_allclose(buffer[0, :, :64], folds[0] @ samples @ folds[1].T, atol=1e-5)
         assert np.isnan(buffer[0, :, 64:]).all()
 

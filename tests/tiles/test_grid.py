@@ -43,7 +43,7 @@ def test_mirror_reflects_about_the_edge_pixel():
 
 def test_tiles_come_in_reading_order():
     tiles = tile_grid((200, 300), (128, 128), 8)
-    assert [tile.index for tile in tiles] == [*range(6)]
+    assert [tile.number for tile in tiles] == [*range(6)]
     assert [tile.core.frame_left for tile in tiles] == [0, 100, 200] * 2
 
 

@@ -6,16 +6,33 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
+from rgbir_fast.solve.fft import execute
+from rgbir_fast.solve.jit import kernel
+from tiles import native
 from tiles.plans import transform
 
 
+@kernel
+def run(plan):
+    execute(plan)
+
+
+def test_this_pyfftw_runs_without_the_gil():
+    assert native.execute_nogil() is not None
+
+
 @pytest.mark.parametrize("inverse", [False, True])
-def test_transform_is_the_unnormalised_dft_on_the_rows_asked_for(inverse):
-    plan = transform((2, 32, 48), inverse=inverse)
+@pytest.mark.parametrize("through_python", [False, True])
+def test_transform_is_the_unnormalised_dft_on_the_rows_asked_for(
+    inverse, through_python, monkeypatch
+):
+    if through_python:
+        monkeypatch.setattr(native, "execute_nogil", lambda: None)
+    plan = transform((2, 32 + through_python, 48), inverse, 5, 20)
     plan.floats[:] = np.random.default_rng(0).standard_normal(plan.floats.shape)
     values = plan.floats.view(np.complex64)[..., :48]
     expected = np.fft.ifft2(values, norm="forward") if inverse else np.fft.fft2(values)
-    plan.execute(5, 20)
+    run(plan)
     np.testing.assert_allclose(values[:, 5:25], expected[:, 5:25], atol=1e-3)
 
 
@@ -29,7 +46,7 @@ def test_plans_are_cached_by_size_and_thread():
 
 def test_wisdom_is_kept_on_disk_and_survives_damage(tmp_path):
     def plan_in(folder):
-        code = "from tiles.plans import transform; transform((1, 32, 32)).execute()"
+        code = "from tiles.plans import transform; transform((1, 32, 32))"
         environment = os.environ | {"RGBIR_CACHE_DIR": str(folder)}
         subprocess.run([sys.executable, "-c", code], env=environment, check=True)
 
