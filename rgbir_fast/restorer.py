@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,14 +12,16 @@ from rgbir_fast.arrays import Array, Floats
 from rgbir_fast.camera.frame import as_frame, check_shape
 from rgbir_fast.camera.model import Camera
 from rgbir_fast.errors import RgbirError, in_range, whole_in_range
-from rgbir_fast.methods.base import Frame, Setup
+from rgbir_fast.methods.base import Frame, Method, Setup
 from rgbir_fast.methods.table import DEFAULT_METHOD, method_name, set_up
 from rgbir_fast.solve.exposure import Exposure, band_means
 from rgbir_fast.solve.transport import Source
 from tiles.grid import Tile
 from tiles.pool import Pool, usable_cores
+from tiles.store import Recent
 
 MOST_THREADS = 1024
+MOST_DENOISE = 4.0
 
 
 class Restorer:
@@ -36,6 +39,8 @@ class Restorer:
         One of those in docs/methods.md.
     threads
         How many work on a frame. By default, one for each core.
+    denoise
+        From 0 to 4: how strongly `full` removes noise. 1 follows the camera's noise model.
     cache_mb
         The most memory to spend on kernels and factorisations that later frames can reuse.
         It changes the speed, never the result.
@@ -56,6 +61,7 @@ class Restorer:
         *,
         method: str = DEFAULT_METHOD,
         threads: int | None = None,
+        denoise: float = 1.0,
         cache_mb: float = 256,
     ) -> None:
         self._camera = _checked(camera)
@@ -64,7 +70,12 @@ class Restorer:
         threads = min(usable_cores(), MOST_THREADS) if threads is None else threads
         self._pool = Pool(whole_in_range("threads", threads, 1, MOST_THREADS))
         cache_bytes = int(in_range("cache_mb", cache_mb, 0, 1e6) * 1e6)
-        self._method = set_up(method_name(method), Setup(camera, self._shape, cache_bytes))
+        self._method_name = method_name(method)
+        self._setup = Setup(
+            camera, self._shape, cache_bytes, in_range("denoise", denoise, 0, MOST_DENOISE)
+        )
+        self._methods: Recent[bytes, Method] = Recent(1)
+        self._stated_method = self._method_for(camera)
 
     def __call__(
         self,
@@ -80,6 +91,14 @@ class Restorer:
         It goes into `out` if that is given. `progress(done, total)` is called after each tile,
         from the thread that restored it.
         """
+        out, work, tiles = self._begin(raw, out)
+        self._pool.run(work if progress is None else _reporting(work, progress, len(tiles)), tiles)
+        return out
+
+    def _begin(
+        self, raw: ArrayLike, out: Floats | None
+    ) -> tuple[Floats, Callable[[Tile], None], list[Tile]]:
+        """All that is done once for a frame: gives the output, the work for a tile, and the tiles."""
         samples = as_frame(raw, self._camera._mosaic)
         if samples.shape != self._shape:
             raise RgbirError(
@@ -88,12 +107,17 @@ class Restorer:
             )
         out = self._output(out, samples)
         camera = self._camera.settle(samples)
+        method = self._stated_method if camera is self._camera else self._method_for(camera)
         exposure = Exposure.of(camera, band_means(samples, camera))
-        gain = 1 / (camera.white_level - camera.black_level)
-        work = self._method.begin(Frame(Source(samples, camera.black_level, gain), exposure, out))
-        tiles = self._method.tiles
-        self._pool.run(work if progress is None else _reporting(work, progress, len(tiles)), tiles)
-        return out
+        source = Source(samples, camera.black_level, 1 / (camera.white_level - camera.black_level))
+        return out, method.begin(Frame(source, exposure, out)), method.tiles
+
+    def _method_for(self, camera: Camera) -> Method:
+        """A method is set up for a lens, so it is set up again if settling changed that."""
+        return self._methods.get(
+            camera._kernel_grid().tobytes(),
+            lambda _: set_up(self._method_name, replace(self._setup, camera=camera)),
+        )
 
     def _output(self, out: Floats | None, samples: Array) -> Floats:
         shape = (*self._shape, self._camera.bands)
@@ -120,13 +144,15 @@ def restore(
     *,
     method: str = DEFAULT_METHOD,
     threads: int | None = None,
+    denoise: float = 1.0,
     out: Floats | None = None,
 ) -> Floats:
     """Restore one (H, W) frame of sensor counts to float32 (H, W, bands). See `Restorer`."""
     samples = as_frame(raw, _checked(camera)._mosaic)
-    return Restorer(camera, samples.shape, method=method, threads=threads, cache_mb=32)(
-        samples, out=out
+    restorer = Restorer(
+        camera, samples.shape, method=method, threads=threads, denoise=denoise, cache_mb=32
     )
+    return restorer(samples, out=out)
 
 
 def _checked(camera: Camera) -> Camera:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rgbir_fast.arrays import Doubles
+from rgbir_fast.arrays import Array, Doubles
 from rgbir_fast.camera import lens
 from rgbir_fast.camera.crosstalk import check_crosstalk, estimate_crosstalk
 from rgbir_fast.camera.frame import as_frame, sample_blocks
@@ -46,6 +46,8 @@ class Camera:
     blur, defocus
         In place of `kernels`: the sigma of a Gaussian in all bands, and the radius of a disc in
         IR, in pixels. Left out, the blur is mild and there is no defocus.
+    defects
+        (x, y) of each stuck or hot pixel. `full` and `tang` treat them as missing samples.
     size
         (width, height) of the sensor's frames, for reading files that have no header.
 
@@ -68,6 +70,7 @@ class Camera:
     kernels: Doubles | None
     blur: float | None
     defocus: float | None
+    defects: Array | None
     size: tuple[int, int] | None
 
     _mosaic: Pattern
@@ -86,6 +89,7 @@ class Camera:
         kernels: ArrayLike | None = None,
         blur: float | None = None,
         defocus: float | None = None,
+        defects: ArrayLike | None = None,
         size: tuple[int, int] | None = None,
     ) -> None:
         mosaic = Pattern.parse(pattern)
@@ -106,6 +110,7 @@ class Camera:
             "kernels": None if kernels is None else lens.check_kernels(kernels, mosaic.bands),
             "blur": _optional("blur", blur, 0, lens.MOST_BLUR),
             "defocus": _optional("defocus", defocus, 0, lens.MOST_DEFOCUS),
+            "defects": None if defects is None else _check_defects(defects),
             "size": None if size is None else _check_size(size),
         }
         black, white = _levels(
@@ -207,6 +212,21 @@ def _check_size(size: tuple[int, int]) -> tuple[int, int]:
         raise RgbirError(f"size is {size!r}; give (width, height)")
     width, height = (whole_in_range("a side in size", side, 1, 1 << 20) for side in size)
     return width, height
+
+
+def _check_defects(defects: ArrayLike) -> Array:
+    try:
+        places = np.array(defects, np.float64)
+    except (TypeError, ValueError):
+        places = np.array(np.nan)
+    places = places if places.size else places.reshape(0, 2)
+    if places.shape[1:] != (2,) or not (places == np.clip(places.round(), 0, 1 << 20)).all():
+        raise RgbirError(
+            "the defects are not pixels; give [x, y] for each, as whole numbers from 0"
+        )
+    pixels = places.astype(np.int64)
+    pixels.flags.writeable = False
+    return pixels
 
 
 def _levels(bits: int | None, black: float | None, white: float | None) -> tuple[float, float]:

@@ -31,6 +31,7 @@ class _Sensor(_Table):
     black_level: float | None = None
     white_level: float | None = None
     crosstalk: list[list[float]] | None = None
+    defects: list[tuple[int, int]] | None = None
 
 
 class _Noise(_Table):

@@ -28,6 +28,10 @@ def restore(
     profile: options.Profile = None,
     method: options.MethodName = DEFAULT_METHOD,
     threads: options.Threads = None,
+    denoise: Annotated[
+        float,
+        typer.Option(metavar="X", help="For full: 0 to 4, where 1 follows the camera's noise."),
+    ] = 1.0,
     size: options.Size = None,
     pattern: options.PatternName = None,
     bits: options.Bits = None,
@@ -54,4 +58,4 @@ def restore(
 
     from rgbir_fast.cli.restoring import Request, run
 
-    run(Request(files, output, kind, profile, flags, method, threads))
+    run(Request(files, output, kind, profile, flags, method, threads, denoise))

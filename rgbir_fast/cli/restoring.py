@@ -34,6 +34,7 @@ class Request:
     flags: dict[str, Any]  # arguments of Camera
     method: str
     threads: int | None
+    denoise: float
 
 
 @dataclass(frozen=True)
@@ -79,8 +80,15 @@ class _Restoration:
 
     def restorer(self, shape: Shape) -> Restorer:
         if shape not in self._restorers:
-            method, threads = self._request.method, self._request.threads
-            self._restorers = {shape: Restorer(self._camera, shape, method=method, threads=threads)}
+            asked = self._request
+            restorer = Restorer(
+                self._camera,
+                shape,
+                method=asked.method,
+                threads=asked.threads,
+                denoise=asked.denoise,
+            )
+            self._restorers = {shape: restorer}
         return self._restorers[shape]
 
     def render(self, image: Floats) -> tuple[Array, Array | None]:

@@ -20,6 +20,7 @@ class Setup:
     camera: Camera
     shape: Shape
     cache_bytes: int
+    denoise: float
 
 
 @dataclass(frozen=True, eq=False)
