@@ -71,7 +71,13 @@ def mirror(positions: NDArray[np.int64], length: int, period: int) -> NDArray[np
 
 
 def spans(
-    length: int, size: int, halo: int, period: int = 1, anchor: int = 0, fade: bool = True
+    length: int,
+    size: int,
+    halo: int,
+    period: int = 1,
+    anchor: int = 0,
+    fade: bool = True,
+    clear: float = CLEAR_SHARE,
 ) -> list[Span]:
     """Cover an axis with the fewest spans that each start at `anchor` modulo `period`.
 
@@ -84,7 +90,7 @@ def spans(
     count = -(-length // widest)
     step = -(-length // (count * period)) * period
     spare = size - step
-    least_trail = max(round(CLEAR_SHARE * spare / 2) - period // 2, 0) if fade else halo
+    least_trail = max(round(clear * spare / 2) - period // 2, 0) if fade else halo
     trail = least_trail + (anchor - least_trail) % period
     lead = spare - trail
 
@@ -111,9 +117,12 @@ def tile_grid(
     period: tuple[int, int] = (1, 1),
     anchor: tuple[int, int] = (0, 0),
     fade: bool = True,
+    clear: float = CLEAR_SHARE,
 ) -> list[Tile]:
     """Tiles in reading order, whose cores cover the frame once."""
-    rows, columns = (spans(shape[n], size[n], halo, period[n], anchor[n], fade) for n in (0, 1))
+    rows, columns = (
+        spans(shape[n], size[n], halo, period[n], anchor[n], fade, clear) for n in (0, 1)
+    )
     pairs = ((row, column) for row in rows for column in columns)
     return [Tile(number, *pair, _core(*pair)) for number, pair in enumerate(pairs)]
 

@@ -14,7 +14,9 @@ DEFAULT_METHOD = "direct"
 
 METHODS = {
     "direct": "direct.Direct",
+    "full": "full.Full",
     "sequential": "sequential.Sequential",
+    "tang": "tang.Tang",
     "tang-direct": "tang_direct.TangDirect",
 }
 

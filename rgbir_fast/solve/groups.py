@@ -22,6 +22,7 @@ from tiles.buffers import aligned_zeros
 @dataclass(frozen=True, eq=False)
 class Groups:
     size: Shape
+    corner: Shape  # the part of the spectrum that holds one member of every group
     members: tuple[int, ...]  # a tuple, so that kernels are compiled for its length
     places: Indices  # (blocks, members, 2): the row and column in the spectrum of each first lane
     masks: Array  # (members, members, filters): the share of the first that each filter sends to the second
@@ -46,7 +47,6 @@ def frequency_groups(pattern: Pattern, size: Shape) -> Groups:
     spectra = np.fft.fft2(sites, axes=(0, 1)) / pattern.cell.size
     shifts = _closure(np.argwhere(np.abs(spectra).max(-1) > 1e-9), period)
 
-    # One member of every group lies in this corner of the spectrum.
     height = size[0] // len(np.unique(shifts[:, 0]))
     width = size[1] // np.count_nonzero(shifts[:, 0] == 0)
     corners = np.mgrid[: height // 2 + 1, :width:LANES].reshape(2, -1).T
@@ -56,6 +56,7 @@ def frequency_groups(pattern: Pattern, size: Shape) -> Groups:
     masks = spectra[between[..., 0], between[..., 1]]
     return Groups(
         size,
+        (height, int(width)),
         tuple(range(len(shifts))),
         np.ascontiguousarray(places, np.int32),
         # A pattern that is symmetric about the origin mixes by real numbers, at half the cost.

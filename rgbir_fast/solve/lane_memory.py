@@ -111,15 +111,19 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
     return types.void(array, index), write
 
 
-@intrinsic
-def complex_locals(_: Any, *axes: Any) -> Any:
-    """Unset complex lanes on the stack, as many as the product of the tuples' lengths.
+def _locals(kind: Any) -> Callable[..., Any]:
+    def define(_: Any, *axes: Any) -> Any:
+        count = int(np.prod([len(axis) for axis in axes]))
 
-    They last as long as the calling function. LLVM keeps them in registers where it can.
-    """
-    count = int(np.prod([len(axis) for axis in axes]))
+        def write(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            return cgutils.alloca_once(builder, context.get_data_type(kind), size=count)
 
-    def write(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return cgutils.alloca_once(builder, context.get_data_type(COMPLEX), size=count)
+        return types.CPointer(kind)(types.StarArgTuple.from_types(axes)), write
 
-    return types.CPointer(COMPLEX)(types.StarArgTuple.from_types(axes)), write
+    return intrinsic(define)
+
+
+# Given tuples, these give unset lanes on the stack, as many as the product of the tuples' lengths.
+# They last as long as the calling function, and LLVM keeps them in registers where it can.
+real_locals = _locals(REAL)
+complex_locals = _locals(COMPLEX)

@@ -17,7 +17,7 @@ from rgbir_fast.solve.lanes import LANES
 from rgbir_fast.solve.prior import Prior
 from rgbir_fast.solve.transfer import FULL_SCALE, transform_kernels, waves
 from tiles.buffers import PerThread, aligned_zeros
-from tiles.grid import Tile, tile_grid, tile_size
+from tiles.grid import CLEAR_SHARE, Tile, tile_grid, tile_size
 from tiles.store import Recent, Shelf
 
 LEAST_HALO = 8
@@ -32,14 +32,20 @@ class Optics:
     """A frame's tiles, and the transfer functions of each tile's own kernels."""
 
     def __init__(
-        self, camera: Camera, shape: Shape, halo: int, budget: int, least: int = 128
+        self,
+        camera: Camera,
+        shape: Shape,
+        halo: int,
+        budget: int,
+        least: int = 128,
+        clear: float = CLEAR_SHARE,
     ) -> None:
         pattern = camera._mosaic
         anchor = pattern.centre_of_symmetry() or (0, 0)
         down, across = (tile_size(halo, multiple, least) for multiple in tile_multiples(pattern))
         self.size = down, across
         self.pattern = pattern.seen_from(anchor)  # as every tile sees it
-        self.tiles = tile_grid(shape, self.size, halo, pattern.period, anchor)
+        self.tiles = tile_grid(shape, self.size, halo, pattern.period, anchor, clear=clear)
         self.groups = frequency_groups(self.pattern, self.size)
 
         grid = camera._kernel_grid()

@@ -153,6 +153,30 @@ def solve(prepared: Factors, mosaic: Floats, planes: Floats) -> None:
             _write_bands(bands, planes, system.places[block, member], width)
 
 
+@kernel
+def project(prepared: Factors, planes: Floats, light: Floats) -> None:
+    """F z: from the spectrum of a tile's bands to that of the light on its pixels, in `light[0]`."""
+    system, transfer, _ = prepared
+    size = len(system.members)
+    seen, bands = complex_locals(system.members), complex_locals(_BANDS)
+    width = system.untangle.shape[0] * LANES
+    scale = 0.5 * system.unit / (planes.shape[1] * width)
+    _wrap_first_column(planes, width)
+    for block in range(transfer.shape[0]):
+        for member in range(size):
+            seen[member] = join(0, 0)
+        for member in range(size):
+            _read_bands(planes, system.places[block, member], width, bands)
+            for b in range(4):
+                bands[b] *= load_split(transfer, (block, member, system.slots[b], 0))
+            for other in range(size):
+                for b in range(4):
+                    seen[other] += system.mixing[member, other, b] * bands[b]
+        for member in range(size):
+            value = seen[member] * scale
+            _write_pair(light, 0, system.places[block, member], width, value, conj(value))
+
+
 @inlined
 def _wrap_first_column(planes: Floats, width: int) -> None:
     """Repeat it after the last, so that the mirror image of the first lanes is one run."""
@@ -241,15 +265,40 @@ def _spread(
 
 
 @inlined
+def _read_bands(planes: Floats, place: Indices, width: int, bands: Any) -> None:
+    """Each comes out doubled."""
+    mirror_row, mirror_start = _mirror(planes, place[0], place[1], width)
+    for plane in range(2):
+        straight = load_complex(planes, (plane, place[0], 2 * place[1]))
+        opposite = conj(load_reversed(planes, (plane, mirror_row, mirror_start)))
+        difference = straight - opposite
+        bands[2 * plane] = straight + opposite
+        bands[2 * plane + 1] = join(imag(difference), 0 - real(difference))
+
+
+@inlined
 def _write_bands(bands: Any, planes: Floats, place: Indices, width: int) -> None:
-    row, column = place[0], place[1]
-    mirror_row, mirror_start = _mirror(planes, row, column, width)
     for plane in range(2):
         first, second = bands[2 * plane], bands[2 * plane + 1]
         straight = join(real(first) - imag(second), imag(first) + real(second))
         opposite = join(real(first) + imag(second), real(second) - imag(first))
-        store_complex(planes, (plane, row, 2 * column), straight)
-        store_reversed(planes, (plane, mirror_row, mirror_start), opposite)
-        if column == 0:  # the mirror image of the first lane fell into the padding
-            planes[plane, mirror_row, 0] = planes[plane, mirror_row, 2 * width]
-            planes[plane, mirror_row, 1] = planes[plane, mirror_row, 2 * width + 1]
+        _write_pair(planes, plane, place, width, straight, opposite)
+
+
+@inlined
+def _write_pair(
+    planes: Floats,
+    plane: int,
+    place: Indices,
+    width: int,
+    straight: ComplexLanes,
+    opposite: ComplexLanes,
+) -> None:
+    """A run of frequencies, and the opposite ones."""
+    row, column = place[0], place[1]
+    mirror_row, mirror_start = _mirror(planes, row, column, width)
+    store_complex(planes, (plane, row, 2 * column), straight)
+    store_reversed(planes, (plane, mirror_row, mirror_start), opposite)
+    if column == 0:  # the mirror image of the first lane fell into the padding
+        planes[plane, mirror_row, 0] = planes[plane, mirror_row, 2 * width]
+        planes[plane, mirror_row, 1] = planes[plane, mirror_row, 2 * width + 1]

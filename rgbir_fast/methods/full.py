@@ -1,0 +1,138 @@
+"""`full`: Woodbury solves that fit the samples, in turn with filters that know what scenes are like."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from rgbir_fast.arrays import Floats, Shape
+from rgbir_fast.camera.pattern import BANDS
+from rgbir_fast.methods.base import Frame, Setup
+from rgbir_fast.methods.full_schedule import FIT_PRIOR, ROUNDS, Round, scaled
+from rgbir_fast.methods.robust import Screener
+from rgbir_fast.solve import colour_lines, edge_filter, highlights
+from rgbir_fast.solve.colour_lines import follow_colour_lines
+from rgbir_fast.solve.edge_filter import avoid_edges
+from rgbir_fast.solve.exposure import Exposure
+from rgbir_fast.solve.fitting import Transforms, predict, solve_for, transforms_for
+from rgbir_fast.solve.jit import kernel
+from rgbir_fast.solve.planes import new_stack, pack, unpack
+from rgbir_fast.solve.prior import JointPrior
+from rgbir_fast.solve.solver import Solver
+from rgbir_fast.solve.transport import scatter
+from rgbir_fast.solve.uncertainty import fine_errors, map_noise
+from rgbir_fast.solve.woodbury import Factors
+from tiles.buffers import PerThread
+from tiles.grid import Core, Tile
+from tiles.store import Recent
+
+
+class _Recipe(NamedTuple):
+    """For one exposure. Filters see each band divided by its mean."""
+
+    rounds: tuple[Round, ...]
+    errors: Floats
+    means: Floats
+    steps: Floats  # (rounds, bands): from a solve's result to what is added to the estimate
+    shot: float  # these two as shares of the variance that `errors` is for
+    read: float
+
+
+class _Scratch(NamedTuple):
+    bands: Floats
+    spare: Floats
+    noise: Floats
+    spare_noise: Floats
+    line: Floats
+    differences: Floats
+    weights: Floats
+    lines: colour_lines.Scratch
+
+
+class Full:
+    def __init__(self, setup: Setup) -> None:
+        self._screener = Screener(setup)
+        self._optics = optics = self._screener.optics
+        self.tiles = optics.tiles
+        self._denoise = setup.denoise
+        self._solver = Solver(optics, FIT_PRIOR, setup.cache_bytes * 3 // 4)
+        kernels = setup.camera._kernel_grid().mean((0, 1))
+        self._mean_kernels = kernels[np.arange(len(BANDS)) % len(kernels)]
+        self._recipes: Recent[Exposure, _Recipe] = Recent()
+        self._cell = cell = highlights.cell_filters(optics.pattern)
+        self._scratch = PerThread(lambda: _new_scratch(optics.size))
+        self._highlight_scratch = PerThread(lambda: highlights.new_scratch(optics.size, cell.shape))
+
+    def begin(self, frame: Frame) -> Callable[[Tile], None]:
+        factorisation = self._solver.factorisation(frame.exposure)
+        recipe = self._recipes.get(frame.exposure, self._recipe)
+        palette = highlights.palette_of(self._cell, frame.exposure)
+
+        def restore_tile(tile: Tile) -> None:
+            samples, trust, clipped = self._screener.read(frame, tile)
+            if clipped:
+                highlights.fill_highlights(
+                    samples, trust, tile, palette, self._highlight_scratch.get()
+                )
+            tools = factorisation.of(tile), transforms_for(self._optics.size), self._scratch.get()
+            _refine(samples, trust, recipe, *tools, tile.core, frame.out)
+
+        return restore_tile
+
+    def _recipe(self, exposure: Exposure) -> _Recipe:
+        prior = JointPrior()
+        errors = fine_errors(self._optics.groups, self._mean_kernels, prior, exposure)
+        rounds = scaled(ROUNDS, float(np.trace(errors[0])) / len(BANDS), self._denoise)
+        means = np.array(exposure.band_means, np.float32)
+        steps = np.outer([each.fit for each in rounds], 1 / means).astype(np.float32)
+        variance = prior.noise(exposure.variance, exposure.brightness)
+        return _Recipe(
+            rounds, errors, means, steps, exposure.shot / variance, exposure.read / variance
+        )
+
+
+def _new_scratch(size: Shape) -> _Scratch:
+    height, width = size
+    ring = edge_filter.RING
+    shapes = (height, 4), (height, 4), (height, 1), (height, 1), (1, 1), (ring, 4), (ring, 4)
+    return _Scratch._make(
+        [*(new_stack(*shape, width) for shape in shapes), colour_lines.new_scratch(width)]
+    )
+
+
+@kernel
+def _refine(
+    samples: Floats,
+    trust: Floats,
+    recipe: _Recipe,
+    factors: Factors,
+    transforms: Transforms,
+    scratch: _Scratch,
+    core: Core,
+    out: Floats,
+) -> None:
+    bands, spare, noise, planes = (
+        scratch.bands,
+        scratch.spare,
+        scratch.noise,
+        transforms.bands.floats,
+    )
+    map_noise(samples, recipe.shot, recipe.read, scratch.line, scratch.spare_noise, noise)
+    for number in range(len(recipe.rounds)):
+        again = number > 0
+        if again:
+            predict(bands, recipe.means, factors, transforms)
+        solve_for(samples, trust, again, factors, transforms)
+        unpack(planes, recipe.steps[number], again, bands)
+
+        follow_colour_lines(
+            bands, noise, recipe.errors, recipe.rounds[number].lines, scratch.lines, spare
+        )
+        bands, spare = spare, bands
+        for step in recipe.rounds[number].edges:
+            avoid_edges(bands, noise, step, scratch.differences, scratch.weights, spare)
+            bands, spare = spare, bands
+    pack(bands, recipe.means, planes)
+    scatter(planes, core, out)

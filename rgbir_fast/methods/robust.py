@@ -1,0 +1,48 @@
+"""What `full` and `tang` share: tiles with room for iteration, and samples screened for faults."""
+
+from __future__ import annotations
+
+from rgbir_fast.arrays import Floats, Shape
+from rgbir_fast.methods.base import Frame, Setup
+from rgbir_fast.solve.fitting import transforms_for
+from rgbir_fast.solve.planes import new_stack
+from rgbir_fast.solve.samples import Sensor, listed_defects, screen
+from rgbir_fast.solve.solver import Optics, halo_for
+from rgbir_fast.solve.transport import gather
+from tiles.buffers import PerThread
+from tiles.grid import Tile
+
+FILTER_HALO = 6  # beyond the solve's own
+LEAST_HALO = 16
+CLEAR_SHARE = 0.7  # filters need true neighbours, so less of the halo is faded than for `direct`
+
+
+class Screener:
+    """Reads tiles. What it gives belongs to the calling thread, until that reads another."""
+
+    def __init__(self, setup: Setup) -> None:
+        halo = max(halo_for(setup.camera) + FILTER_HALO, LEAST_HALO)
+        self.optics = Optics(
+            setup.camera, setup.shape, halo, setup.cache_bytes // 4, clear=CLEAR_SHARE
+        )
+        self._defects = listed_defects(setup.camera.defects, self.optics.tiles)
+        self._stacks = PerThread(lambda: _stacks(self.optics.size))
+
+    def read(self, frame: Frame, tile: Tile) -> tuple[Floats, Floats, bool]:
+        """The tile's samples and their trust map as stacks, and whether any is clipped."""
+        exposure, size = frame.exposure, self.optics.size
+        sensor = Sensor(
+            self.optics.pattern.period, exposure.shot, exposure.read, exposure.brightness
+        )
+        line, samples, trust = self._stacks.get()
+        mosaic = transforms_for(size).mosaic.floats
+        gather(frame.source, tile, size[1], mosaic)
+        return (
+            samples,
+            trust,
+            screen(mosaic, self._defects[tile.number], sensor, line, samples, trust),
+        )
+
+
+def _stacks(size: Shape) -> list[Floats]:
+    return [new_stack(height, 1, size[1]) for height in (1, size[0], size[0])]

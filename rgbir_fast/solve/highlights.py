@@ -1,0 +1,208 @@
+"""Guess what clipped samples would have read.
+
+Colour samples clip first, because they also collect IR. Unmixed as they stand, they give pink or
+dark highlights. So each is raised to match the samples that did not clip, in the ratio found in
+nearby unclipped cells that look most alike. Far from any, the highlight is made neutral.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from rgbir_fast.arrays import Array, Floats, Indices, Shape
+from rgbir_fast.camera.pattern import Pattern
+from rgbir_fast.solve.exposure import Exposure
+from rgbir_fast.solve.jit import inlined, kernel
+from rgbir_fast.solve.lane_memory import load, store
+from rgbir_fast.solve.lanes import LANES, maximum
+from rgbir_fast.solve.lattice import Lattice, apply, build, new_lattice
+from rgbir_fast.solve.planes import PAD, end_of, new_stack, pad_row, tent
+from rgbir_fast.solve.samples import CLIPPED
+from tiles.grid import Tile
+
+SMALLEST_CELL = 4  # pixels a side; a cell holds whole periods
+SIGMA_PIXELS = 7.0  # how far a colour is carried; the halo must hold about twice this
+SIGMA_COLOUR = 0.12  # how unlike two cells may be, in the mean of the colour samples
+SIGMA_INFRARED = 0.2  # and in the IR samples
+NEUTRAL_WEIGHT = 0.002  # of the frame's own colour, against that of the nearby cells
+LEAST_EVIDENCE = 0.02  # below this share of unclipped samples, a pixel follows its cell
+
+_CHANNELS = (0, 1, 2, 3, 4)  # the four filters, and a weight
+
+
+class Palette(NamedTuple):
+    """What a frame says about colour."""
+
+    filters: Indices  # the filter on each pixel of one cell
+    crosstalk: Floats
+    unmix: Floats
+    neutral: Floats  # the band means
+
+
+class Scratch(NamedTuple):
+    lattice: Lattice
+    grids: Floats
+    positions: Floats
+    cells: Floats  # (rows × columns, 4): each filter's mean in each cell
+    clipped: Floats  # the same for the share that is clipped
+    known: Floats
+    nearby: Floats
+    pairs: Floats
+    blurred: Floats
+    expected: Floats
+    line: Floats
+
+
+def cell_filters(pattern: Pattern) -> Indices:
+    down, across = (period * math.ceil(SMALLEST_CELL / period) for period in pattern.period)
+    return np.ascontiguousarray(pattern.filters((down, across)), np.int32)
+
+
+def palette_of(filters: Indices, exposure: Exposure) -> Palette:
+    matrices = exposure.crosstalk, np.linalg.inv(exposure.crosstalk), exposure.band_means
+    return Palette(filters, *(np.array(matrix, np.float32, order="C") for matrix in matrices))
+
+
+def new_scratch(size: Shape, cell: Shape) -> Scratch:
+    cells = (size[0] // cell[0]) * (size[1] // cell[1])
+    vertices = 5 * cells + 5
+    shapes = (2, vertices + 1, 5), (cells, 4), (cells, 4), (cells, 4), (cells, 5), (cells, 5)
+    return Scratch._make(
+        [
+            new_lattice(cells, 4, vertices),
+            *(np.zeros(shape, np.float32) for shape in shapes),
+            *(
+                new_stack(*shape, size[1])
+                for shape in ((size[0], 2), (size[0], 2), (size[0], 1), (1, 2))
+            ),
+        ]
+    )
+
+
+@kernel
+def fill_highlights(
+    samples: Floats, trust: Floats, tile: Tile, palette: Palette, scratch: Scratch
+) -> None:
+    """Raise the clipped values in the stack `samples`."""
+    _average_cells(samples, trust, tile, palette.filters, scratch)
+    vertices = build(scratch.lattice, scratch.positions)
+    apply(scratch.lattice, vertices, scratch.known, _CHANNELS, scratch.grids, scratch.nearby)
+    for cell in range(len(scratch.cells)):
+        _raise_cell(scratch.cells[cell], scratch.clipped[cell], scratch.nearby[cell], palette)
+    _spread_cells(scratch.cells, palette.filters, scratch.expected)
+    _follow_detail(samples, trust, scratch)
+
+
+@inlined
+def _average_cells(
+    samples: Floats, trust: Floats, tile: Tile, filters: Indices, scratch: Scratch
+) -> None:
+    height, width = filters.shape
+    across = (end_of(samples) - PAD) // width
+    for cell in range(len(scratch.cells)):
+        top, left = cell // across * height, cell % across * width
+        means, clipped, counts = scratch.cells[cell], scratch.clipped[cell], scratch.nearby[cell]
+        for f in range(4):
+            means[f] = clipped[f] = counts[f] = 0
+        for y in range(height):
+            for x in range(width):
+                f = filters[y, x]
+                means[f] += samples[top + y, 0, PAD + left + x]
+                clipped[f] += trust[top + y, 0, PAD + left + x] == CLIPPED
+                counts[f] += 1
+        unclipped = clipped[0] + clipped[1] + clipped[2] + clipped[3] == 0
+        for f in range(4):
+            # A filter that the pattern lacks counts as clipped, and so is never evidence.
+            means[f] = min(max(means[f] / counts[f], 0), 4) if counts[f] else 0
+            clipped[f] = clipped[f] / counts[f] if counts[f] else 1
+            scratch.known[cell, f] = means[f] * unclipped
+        scratch.known[cell, 4] = unclipped
+        # In the frame's coordinates, so that neighbouring tiles share one lattice.
+        scratch.positions[cell, 0] = (tile.rows.start + top) / SIGMA_PIXELS
+        scratch.positions[cell, 1] = (tile.columns.start + left) / SIGMA_PIXELS
+        scratch.positions[cell, 2] = (means[0] + means[1] + means[2]) / (3 * SIGMA_COLOUR)
+        scratch.positions[cell, 3] = means[3] / SIGMA_INFRARED
+
+
+@inlined
+def _dot(row: Floats, values: Array) -> float:
+    return float(row[0] * values[0] + row[1] * values[1] + row[2] * values[2] + row[3] * values[3])
+
+
+@inlined
+def _raise_cell(means: Floats, clipped: Floats, colour: Floats, palette: Palette) -> None:
+    """Raise `means` as the unclipped filters ask. `colour` comes in as the nearby cells' sum."""
+    lost = min(clipped[0], clipped[1], clipped[2])
+    alone = NEUTRAL_WEIGHT / (colour[4] + NEUTRAL_WEIGHT)
+    brightest = max(_dot(palette.crosstalk[1], palette.neutral), 1e-3)
+    seen = expected = 1e-9
+    for f in range(4):
+        colour[f] += NEUTRAL_WEIGHT * max(
+            _dot(palette.crosstalk[f], palette.neutral) / brightest, 1e-3
+        )
+        evidence = (1 - clipped[f]) ** 2 + 1e-3 * (means[f] > 0) * means[f] ** 4
+        seen += evidence * means[f]
+        expected += evidence * colour[f]
+    for f in range(4):
+        means[f] += clipped[f] * max(seen / expected * colour[f] - means[f], 0)
+
+    # With no colour left and none near, add light until no band is below neutral.
+    level = 0.0
+    for band in range(3):
+        colour[band] = _dot(palette.unmix[band], means)
+        level = max(level, colour[band] / palette.neutral[band])
+    for band in range(3):
+        added = lost * alone * (level * palette.neutral[band] - colour[band])
+        for f in range(4):
+            means[f] += clipped[f] * palette.crosstalk[f, band] * added
+
+
+@inlined
+def _spread_cells(cells: Floats, filters: Indices, expected: Floats) -> None:
+    """Each pixel's own filter, interpolated between the cells' centres."""
+    height, width = filters.shape
+    down, across = expected.shape[0] // height, (end_of(expected) - PAD) // width
+    for y in range(expected.shape[0]):
+        place = (y + 0.5) / height + down - 0.5
+        above, below = int(place) % down * across, (int(place) + 1) % down * across
+        lower = np.float32(place - int(place))
+        for phase in range(width):
+            f, offset = filters[y % height, phase], (phase + 0.5) / width + 0.5
+            later = np.float32(offset - int(offset))
+            left = across - 1 if offset < 1 else 0
+            before = cells[above + left, f] + lower * (
+                cells[below + left, f] - cells[above + left, f]
+            )
+            for column in range(across):
+                left = left + 1 if left + 1 < across else 0
+                after = cells[above + left, f] + lower * (
+                    cells[below + left, f] - cells[above + left, f]
+                )
+                expected[y, 0, PAD + column * width + phase] = before + later * (after - before)
+                before = after
+
+
+@inlined
+def _follow_detail(samples: Floats, trust: Floats, scratch: Scratch) -> None:
+    """Scale what the cells expect by how the unclipped samples close by differ from it."""
+    pairs, expected = scratch.pairs, scratch.expected
+    for y in range(samples.shape[0]):
+        for x in range(PAD, end_of(samples), LANES):
+            measured = maximum(load(trust, (y, 0, x)), 0)
+            store(pairs, (y, 0, x), measured * load(samples, (y, 0, x)))
+            store(pairs, (y, 1, x), measured * load(expected, (y, 0, x)))
+        pad_row(pairs, y)
+    tent(pairs, 1, scratch.line, scratch.blurred)
+    tent(scratch.blurred, 1, scratch.line, pairs)
+    for y in range(samples.shape[0]):
+        for x in range(PAD, end_of(samples), LANES):
+            sample, kind = load(samples, (y, 0, x)), load(trust, (y, 0, x))
+            detail = (load(pairs, (y, 0, x)) + LEAST_EVIDENCE) / (
+                load(pairs, (y, 1, x)) + LEAST_EVIDENCE
+            )
+            rise = maximum(detail * load(expected, (y, 0, x)) - sample, 0)
+            store(samples, (y, 0, x), sample + (1 - kind * kind) * rise)
+        pad_row(samples, y)

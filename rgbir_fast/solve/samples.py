@@ -1,0 +1,152 @@
+"""Decide how far each sample of a tile can be trusted: it may be clipped, or the pixel faulty."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rgbir_fast.arrays import Array, Floats, Indices
+from rgbir_fast.camera.crosstalk import NEARLY_CLIPPED
+from rgbir_fast.solve.jit import inlined, kernel
+from rgbir_fast.solve.lane_memory import load, store
+from rgbir_fast.solve.lanes import LANES, Lanes, broadcast, maximum, minimum, sqrt
+from rgbir_fast.solve.planes import PAD, end_of, pad_row, wrapped
+from tiles.grid import Tile
+
+# The values of a trust map.
+MEASURED = 1.0
+CLIPPED = 0.0  # the light was at least this bright
+MISSING = -1.0
+
+# A pixel is faulty if it lies outside the range of its like neighbours by the sum of these,
+FAULT_DEVIATIONS = 6.0  # of the noise
+FAULT_RANGES = 1.5  # of that range itself
+FAULT_BRIGHTNESS = 0.25  # of the frame's mean
+# and the four pixels that touch it share less than this. A lens spreads a true point further.
+LEAST_SPREAD = 0.04
+
+
+class Sensor(NamedTuple):
+    period: tuple[int, int]
+    shot: float
+    read: float
+    brightness: float
+
+
+def listed_defects(defects: Array | None, tiles: list[Tile]) -> list[Indices]:
+    """For each tile, the (row, column) in it of the profile's (x, y) defects and their mirror images."""
+    none = np.empty((0, 2), np.int32)
+    if defects is None:
+        return [none] * len(tiles)
+    in_rows: dict[int, Array] = {}
+    places = []
+    for _, rows, columns, _ in tiles:
+        if rows.start not in in_rows:
+            which, row = np.nonzero((defects[:, 1:] == rows.sources) & (rows.weights >= 0.5))
+            in_rows[rows.start] = np.column_stack(
+                [row % round(rows.weights.sum()), defects[which, 0]]
+            )
+        row, x = in_rows[rows.start].T
+        which, column = np.nonzero((x[:, None] == columns.sources) & (columns.weights >= 0.5))
+        found = np.column_stack([row[which], column % round(columns.weights.sum())])
+        places.append(found.astype(np.int32) if len(found) else none)
+    return places
+
+
+@kernel
+def screen(
+    mosaic: Floats, defects: Indices, sensor: Sensor, line: Floats, samples: Floats, trust: Floats
+) -> bool:
+    """Copy `mosaic[0]` into the stack `samples`, mend faulty pixels there, and fill in `trust`.
+
+    Gives whether any sample is clipped. `line` is a stack of one row, for scratch.
+    """
+    height, end = samples.shape[0], end_of(samples)
+    for y in range(height):
+        for x in range(PAD, end, LANES):
+            store(samples, (y, 0, x), load(mosaic, (0, y, x - PAD)))
+            store(trust, (y, 0, x), broadcast(MEASURED))
+        pad_row(samples, y)
+    for y, x in defects:
+        _mend(samples, trust, y, PAD + x, sensor, line)
+
+    brightest = broadcast(0)
+    for y in range(height):
+        worst = broadcast(0)
+        for x in range(PAD, end, LANES):
+            excess = _excess(samples, y, x, sensor)
+            store(line, (0, 0, x), excess)
+            worst = maximum(worst, excess)
+        if _largest(worst, line) > 0:
+            for x in range(PAD, end):
+                if line[0, 0, x] > 0 and _stands_alone(samples, y, x, sensor):
+                    _mend(samples, trust, y, x, sensor, line)
+        for x in range(PAD, end, LANES):
+            sample = load(samples, (y, 0, x))
+            brightest = maximum(brightest, sample)
+            below = maximum((NEARLY_CLIPPED - sample) * 1e30, CLIPPED)
+            store(trust, (y, 0, x), minimum(load(trust, (y, 0, x)), below))
+        pad_row(trust, y)
+    return _largest(brightest, line) >= np.float32(NEARLY_CLIPPED)
+
+
+@inlined
+def _largest(lanes: Lanes, line: Floats) -> float:
+    store(line, (0, 0, 0), lanes)
+    largest: float = line[0, 0, 0]
+    for lane in range(LANES):
+        largest = max(largest, line[0, 0, lane])
+    return largest
+
+
+@inlined
+def _usual_range(samples: Floats, y: int, x: int, sensor: Sensor) -> tuple[Lanes, Lanes]:
+    """Of the eight like neighbours, less the highest and the lowest: one of them may be faulty too."""
+    down, across = sensor.period
+    highest = high = broadcast(-1e30)
+    lowest = low = broadcast(1e30)
+    for row in range(-1, 2):
+        for column in range(-1, 2):
+            if row or column:
+                sample = load(samples, (wrapped(samples, y + row * down), 0, x + column * across))
+                high, highest = maximum(high, minimum(highest, sample)), maximum(highest, sample)
+                low, lowest = minimum(low, maximum(lowest, sample)), minimum(lowest, sample)
+    return low, high
+
+
+@inlined
+def _excess(samples: Floats, y: int, x: int, sensor: Sensor) -> Lanes:
+    low, high = _usual_range(samples, y, x, sensor)
+    sample = load(samples, (y, 0, x))
+    allowed = FAULT_DEVIATIONS * sqrt(sensor.shot * maximum(high, 0) + sensor.read)
+    allowed += FAULT_RANGES * (high - low) + FAULT_BRIGHTNESS * sensor.brightness
+    return maximum(sample - high, low - sample) - allowed
+
+
+@inlined
+def _stands_out(samples: Floats, y: int, x: int, sensor: Sensor) -> float:
+    down, across = sensor.period
+    y = wrapped(samples, y)
+    around = samples[wrapped(samples, y - down), 0, x] + samples[wrapped(samples, y + down), 0, x]
+    around += samples[y, 0, x - across] + samples[y, 0, x + across]
+    return float(samples[y, 0, x] - around / 4)
+
+
+@inlined
+def _stands_alone(samples: Floats, y: int, x: int, sensor: Sensor) -> bool:
+    touching = 0.0
+    for row, column in (y - 1, x), (y + 1, x), (y, x - 1), (y, x + 1):
+        touching += _stands_out(samples, row, column, sensor) / 4
+    return touching / _stands_out(samples, y, x, sensor) < LEAST_SPREAD
+
+
+@inlined
+def _mend(samples: Floats, trust: Floats, y: int, x: int, sensor: Sensor, line: Floats) -> None:
+    """A first guess, which later solves replace."""
+    first = x & -LANES
+    low, high = _usual_range(samples, y, first, sensor)
+    store(line, (0, 0, 0), 0.5 * (low + high))
+    samples[y, 0, x] = line[0, 0, x - first]
+    trust[y, 0, x] = MISSING
+    pad_row(samples, y)
