@@ -10,14 +10,17 @@ if TYPE_CHECKING:
     from rgbir_fast.camera.model import Camera
     from rgbir_fast.errors import RgbirError
     from rgbir_fast.restorer import Restorer, restore
+    from rgbir_fast.smoothing import BilateralFilter, bilateral
 
-__all__ = ["Camera", "Restorer", "RgbirError", "restore"]
+__all__ = ["BilateralFilter", "Camera", "Restorer", "RgbirError", "bilateral", "restore"]
 
 # Imported on first use, so that `rgbir --help` does not wait for NumPy and Numba.
 _HOMES = {
+    "BilateralFilter": "smoothing",
     "Camera": "camera.model",
     "Restorer": "restorer",
     "RgbirError": "errors",
+    "bilateral": "smoothing",
     "restore": "restorer",
 }
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from rgbir_fast.arrays import Floats, Shape
 from rgbir_fast.methods.base import Frame, Setup
 from rgbir_fast.solve.fitting import transforms_for
@@ -25,15 +27,14 @@ class Screener:
         self.optics = Optics(
             setup.camera, setup.shape, halo, setup.cache_bytes // 4, clear=CLEAR_SHARE
         )
+        self._filters = self.optics.pattern.cell.astype(np.int32)
         self._defects = listed_defects(setup.camera.defects, self.optics.tiles)
         self._stacks = PerThread(lambda: _stacks(self.optics.size))
 
     def read(self, frame: Frame, tile: Tile) -> tuple[Floats, Floats, bool]:
         """The tile's samples and their trust map as stacks, and whether any is clipped."""
         exposure, size = frame.exposure, self.optics.size
-        sensor = Sensor(
-            self.optics.pattern.period, exposure.shot, exposure.read, exposure.brightness
-        )
+        sensor = Sensor(self._filters, exposure.shot, exposure.read, exposure.brightness)
         line, samples, trust = self._stacks.get()
         mosaic = transforms_for(size).mosaic.floats
         gather(frame.source, tile, size[1], mosaic)

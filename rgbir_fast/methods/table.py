@@ -10,7 +10,7 @@ from rgbir_fast.errors import RgbirError, suggest
 if TYPE_CHECKING:
     from rgbir_fast.methods.base import Method, Setup
 
-DEFAULT_METHOD = "direct"
+DEFAULT_METHOD = "full"
 
 METHODS = {
     "direct": "direct.Direct",

@@ -24,13 +24,15 @@ from rgbir_fast.solve.samples import CLIPPED
 from tiles.grid import Tile
 
 SMALLEST_CELL = 4  # pixels a side; a cell holds whole periods
-SIGMA_PIXELS = 7.0  # how far a colour is carried; the halo must hold about twice this
-SIGMA_COLOUR = 0.12  # how unlike two cells may be, in the mean of the colour samples
-SIGMA_INFRARED = 0.2  # and in the IR samples
-NEUTRAL_WEIGHT = 0.002  # of the frame's own colour, against that of the nearby cells
-LEAST_EVIDENCE = 0.02  # below this share of unclipped samples, a pixel follows its cell
-
-_CHANNELS = (0, 1, 2, 3, 4)  # the four filters, and a weight
+SIGMA_PIXELS = 8.0  # how far a colour is carried; the halo must hold about twice this
+SIGMA_COLOUR = 0.3  # how unlike two cells may be, in the mean of their colour samples
+SIGMA_INFRARED = 0.4  # and in their IR samples
+NEUTRAL_WEIGHT = 0.01  # of the frame's own colour, against the lattice's sum of nearby cells
+LEAST_EVIDENCE = (
+    0.04  # of full scale: where the unclipped samples sum to less, a pixel follows its cell
+)
+BLOWN_FROM = 0.8  # as IR rises from here to full scale, a cell with no colour left turns white
+BLOWN_VISIBLE = 0.9  # and gets this bright
 
 
 class Palette(NamedTuple):
@@ -48,8 +50,8 @@ class Scratch(NamedTuple):
     positions: Floats
     cells: Floats  # (rows × columns, 4): each filter's mean in each cell
     clipped: Floats  # the same for the share that is clipped
-    known: Floats
-    nearby: Floats
+    nearby: Floats  # the same for cells with no clipping, then their weighted sum around each
+    weights: Floats
     pairs: Floats
     blurred: Floats
     expected: Floats
@@ -69,7 +71,7 @@ def palette_of(filters: Indices, exposure: Exposure) -> Palette:
 def new_scratch(size: Shape, cell: Shape) -> Scratch:
     cells = (size[0] // cell[0]) * (size[1] // cell[1])
     vertices = 5 * cells + 5
-    shapes = (2, vertices + 1, 5), (cells, 4), (cells, 4), (cells, 4), (cells, 5), (cells, 5)
+    shapes = [(2, vertices + 1, 4), *[(cells, 4)] * 5]
     return Scratch._make(
         [
             new_lattice(cells, 4, vertices),
@@ -89,9 +91,12 @@ def fill_highlights(
     """Raise the clipped values in the stack `samples`."""
     _average_cells(samples, trust, tile, palette.filters, scratch)
     vertices = build(scratch.lattice, scratch.positions)
-    apply(scratch.lattice, vertices, scratch.known, _CHANNELS, scratch.grids, scratch.nearby)
+    for values in (scratch.nearby, scratch.weights):
+        apply(scratch.lattice, vertices, values, scratch.grids, values)
     for cell in range(len(scratch.cells)):
-        _raise_cell(scratch.cells[cell], scratch.clipped[cell], scratch.nearby[cell], palette)
+        nearby, weight = scratch.nearby[cell], scratch.weights[cell, 0]
+        if max(scratch.clipped[cell, 0], scratch.clipped[cell, 1], scratch.clipped[cell, 2]) > 0:
+            _raise_cell(scratch.cells[cell], scratch.clipped[cell], nearby, weight, palette)
     _spread_cells(scratch.cells, palette.filters, scratch.expected)
     _follow_detail(samples, trust, scratch)
 
@@ -104,7 +109,7 @@ def _average_cells(
     across = (end_of(samples) - PAD) // width
     for cell in range(len(scratch.cells)):
         top, left = cell // across * height, cell % across * width
-        means, clipped, counts = scratch.cells[cell], scratch.clipped[cell], scratch.nearby[cell]
+        means, clipped, counts = scratch.cells[cell], scratch.clipped[cell], scratch.weights[cell]
         for f in range(4):
             means[f] = clipped[f] = counts[f] = 0
         for y in range(height):
@@ -118,8 +123,7 @@ def _average_cells(
             # A filter that the pattern lacks counts as clipped, and so is never evidence.
             means[f] = min(max(means[f] / counts[f], 0), 4) if counts[f] else 0
             clipped[f] = clipped[f] / counts[f] if counts[f] else 1
-            scratch.known[cell, f] = means[f] * unclipped
-        scratch.known[cell, 4] = unclipped
+            scratch.nearby[cell, f], scratch.weights[cell, f] = means[f] * unclipped, unclipped
         # In the frame's coordinates, so that neighbouring tiles share one lattice.
         scratch.positions[cell, 0] = (tile.rows.start + top) / SIGMA_PIXELS
         scratch.positions[cell, 1] = (tile.columns.start + left) / SIGMA_PIXELS
@@ -133,10 +137,12 @@ def _dot(row: Floats, values: Array) -> float:
 
 
 @inlined
-def _raise_cell(means: Floats, clipped: Floats, colour: Floats, palette: Palette) -> None:
+def _raise_cell(
+    means: Floats, clipped: Floats, colour: Floats, weight: float, palette: Palette
+) -> None:
     """Raise `means` as the unclipped filters ask. `colour` comes in as the nearby cells' sum."""
     lost = min(clipped[0], clipped[1], clipped[2])
-    alone = NEUTRAL_WEIGHT / (colour[4] + NEUTRAL_WEIGHT)
+    alone = NEUTRAL_WEIGHT / (weight + NEUTRAL_WEIGHT)
     brightest = max(_dot(palette.crosstalk[1], palette.neutral), 1e-3)
     seen = expected = 1e-9
     for f in range(4):
@@ -149,13 +155,14 @@ def _raise_cell(means: Floats, clipped: Floats, colour: Floats, palette: Palette
     for f in range(4):
         means[f] += clipped[f] * max(seen / expected * colour[f] - means[f], 0)
 
-    # With no colour left and none near, add light until no band is below neutral.
-    level = 0.0
+    # With no colour left, and none near or IR all but lost too, add light until it is white.
+    blown = min(max((means[3] - BLOWN_FROM) / (1 - BLOWN_FROM), 0), 1)
+    level = blown * BLOWN_VISIBLE / max(palette.neutral[0], palette.neutral[1], palette.neutral[2])
     for band in range(3):
         colour[band] = _dot(palette.unmix[band], means)
         level = max(level, colour[band] / palette.neutral[band])
     for band in range(3):
-        added = lost * alone * (level * palette.neutral[band] - colour[band])
+        added = lost * max(alone, blown) * (level * palette.neutral[band] - colour[band])
         for f in range(4):
             means[f] += clipped[f] * palette.crosstalk[f, band] * added
 

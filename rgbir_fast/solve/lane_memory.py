@@ -95,6 +95,31 @@ store_reversed = _writer(_interleave(np.add.outer(_UP[::-1], [0, LANES])))
 store_pairs = _writer(_interleave(np.add.outer(_UP[::2], [0, 1, LANES, LANES + 1])))
 
 
+def _four_at(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    address = _address(context, builder, signature.args, values)
+    return builder.bitcast(address, ir.VectorType(ir.FloatType(), 4).as_pointer())
+
+
+@intrinsic
+def load_four(_: Any, array: Any, index: Any) -> Any:
+    """Four floats, repeated to fill the lanes."""
+
+    def write(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        four = builder.load(_four_at(context, builder, signature, values), align=1)
+        return shuffle(builder, four, four, _UP % 4)
+
+    return REAL(array, index), write
+
+
+@intrinsic
+def store_four(_: Any, array: Any, index: Any, value: Any) -> Any:
+    def write(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        four = shuffle(builder, values[2], values[2], range(4))
+        builder.store(four, _four_at(context, builder, signature, values), align=1)
+
+    return types.void(array, index, value), write
+
+
 @intrinsic
 def prefetch(_: Any, array: Any, index: Any) -> Any:
     """Start an element's cache line on its way. An index past the end does no harm."""

@@ -3,190 +3,183 @@
 After Adams, Baek and Davis, "Fast High-Dimensional Filtering Using the Permutohedral Lattice",
 2010. Each point lies in a simplex of d + 1 lattice vertices. Its value is *splatted* onto them,
 *blurred* along the lattice's d + 1 axes, and *sliced* back. Only vertices that a point touches exist.
+
+A vertex is known by a *code*: its coordinates times fixed random numbers, summed modulo 2⁶⁴. A
+neighbour's code is then one addition away. Among 10⁷ vertices, the chance that any two share a
+code is about 10⁻⁵.
 """
 
 from __future__ import annotations
 
 import math
+import random
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from rgbir_fast.arrays import Array, Floats, Indices
+from rgbir_fast.arrays import Array, Doubles, Floats, Indices
 from rgbir_fast.solve.jit import inlined, kernel
+from rgbir_fast.solve.lane_memory import load_four, store_four
+from rgbir_fast.solve.lanes import broadcast
+
+CHANNELS = 4  # filtered at a time
 
 _ABSENT = 0  # vertex 0 holds nothing, and stands for every vertex that does not exist
-_MIX = np.uint64(0x9E3779B97F4A7C15)
 
 
 class Lattice(NamedTuple):
-    """Storage for up to len(corners) points and len(keys) − 1 vertices. `build` fills it."""
+    """Room for len(corners) points and len(codes) − 1 vertices. `build` fills it."""
 
     corners: Indices  # (points, d + 1): the vertices around each point
     shares: Floats  # (points, d + 1): its barycentric weights
-    keys: Indices  # (vertices, d + 1): coordinates, which sum to zero
+    codes: Array
     neighbours: Indices  # (d + 1, vertices, 2): the next vertex either way along each axis
-    table: Indices  # open addressing from a key's hash to its vertex; its length is a power of two
-    axes: Array  # (d + 1, d): from a point's position to the lattice's plane
-    reals: Array  # scratch
-    integers: Indices
+    table: Indices  # open addressing from a code to its vertex
+    axes: Doubles  # (d, d + 1): from a position to the lattice's plane, in units of d + 1
+    multipliers: (
+        Array  # (2, d + 1): what the code gains by a coordinate, and by a step along an axis
+    )
+    reals: Doubles  # scratch
+    order: Indices
 
 
 def new_lattice(points: int, dimensions: int, vertices: int) -> Lattice:
     size = dimensions + 1
-    # An orthonormal basis of the plane where coordinates sum to zero. At this scale, splatting,
-    # blurring and slicing together have a variance of one.
-    axes = np.triu(np.ones((size, dimensions))) - np.eye(size, dimensions, -1) * np.arange(1, size)
-    axes *= size * math.sqrt(2 / 3) / np.linalg.norm(axes, axis=0)
     return Lattice(
-        corners=np.empty((points, size), np.int32),
-        shares=np.empty((points, size), np.float32),
-        keys=np.zeros((vertices + 1, size), np.int32),
-        neighbours=np.empty((size, vertices + 1, 2), np.int32),
-        table=np.empty(2 << vertices.bit_length(), np.int32),
-        axes=axes,
-        reals=np.empty((2, size + 1)),
-        integers=np.empty((3, size), np.int32),
+        np.empty((points, size), np.int32),
+        np.empty((points, size), np.float32),
+        np.empty(vertices + 1, np.uint64),
+        np.empty((size, vertices + 1, 2), np.int32),
+        np.empty(2 << vertices.bit_length(), np.int32),
+        *_geometry(dimensions),
+        np.empty((2, size)),
+        np.empty(size, np.int32),
     )
+
+
+@cache
+def _geometry(dimensions: int) -> tuple[Doubles, Array]:
+    size = dimensions + 1
+    # An orthogonal basis of the plane where coordinates sum to zero. At this scale, splatting,
+    # blurring and slicing together have a variance of one.
+    axes = np.tri(dimensions, size) - np.eye(dimensions, size, 1) * np.arange(size)
+    axes *= math.sqrt(2 / 3) / np.linalg.norm(axes, axis=1, keepdims=True)
+    source = random.Random(0)
+    gains = [source.getrandbits(64) for _ in range(size)]
+    steps = [sum(gains) - size * gain for gain in gains]  # every coordinate up by 1, one down by d
+    rows = [[number % 2**64 for number in row] for row in ([size * gain for gain in gains], steps)]
+    return axes, np.array(rows, np.uint64)
 
 
 @kernel
 def build(lattice: Lattice, positions: Floats) -> int:
-    """Place (points, d) positions, given in sigmas. Gives the rows that values on it need, or 0 if
-    the lattice has too little room for vertices."""
+    """Place (points, d) positions, given in sigmas.
+
+    Gives the rows that values on the lattice need, or 0 if it has too little room for vertices.
+    """
     size = lattice.corners.shape[1]
-    key, order = lattice.integers[0], lattice.integers[2]
-    for slot in range(len(lattice.table)):
-        lattice.table[slot] = _ABSENT
+    # The table starts small and doubles, so that it stays in the cache when vertices are few.
+    slots = _rehash(lattice, 1, min(1024, len(lattice.table)))
     count = 1
     for point in range(len(positions)):
-        if count + size > len(lattice.keys):
+        if count + size > len(lattice.codes):
             return 0
-        _find_simplex(lattice, positions, point)
+        while 4 * (count + size) > slots and slots < len(lattice.table):
+            slots = _rehash(lattice, count, 2 * slots)
+        code = _find_simplex(lattice, positions, point)
         for corner in range(size):
-            slot = _slot_of(lattice, key)
+            slot = _slot_of(lattice, code, slots)
             if lattice.table[slot] == _ABSENT:
-                lattice.table[slot] = count
-                for axis in range(size):
-                    lattice.keys[count, axis] = key[axis]
+                lattice.table[slot], lattice.codes[count] = count, code
                 count += 1
             lattice.corners[point, corner] = lattice.table[slot]
-            _step(key, order[size - 1 - corner])
-    _link(lattice, count)
-    return count
+            code += lattice.multipliers[1, lattice.order[size - 1 - corner]]
 
-
-@inlined
-def _find_simplex(lattice: Lattice, positions: Floats, point: int) -> None:
-    """Leave its first vertex and the order of its axes in `integers`, and store the point's shares."""
-    size = lattice.corners.shape[1]
-    key, rank, order = lattice.integers[0], lattice.integers[1], lattice.integers[2]
-    offset, weights = lattice.reals[0], lattice.reals[1]
-    excess = 0
     for axis in range(size):
-        coordinate = 0.0
-        for dimension in range(size - 1):
-            coordinate += lattice.axes[axis, dimension] * positions[point, dimension]
-        nearest = math.floor(coordinate / size + 0.5)
-        key[axis], offset[axis] = nearest * size, coordinate / size - nearest
-        excess += nearest
-    for axis in range(size):
-        place = excess
-        for other in range(size):
-            place += (offset[other] > offset[axis]) | (
-                (offset[other] == offset[axis]) & (other < axis)
-            )
-        rank[axis] = place
-    for axis in range(size):
-        # Rounding each coordinate may leave the plane. Those rounded furthest go the other way.
-        back = (rank[axis] >= size) - (rank[axis] < 0)
-        key[axis] -= size * back
-        order[rank[axis] - size * back] = axis
-        weights[rank[axis] - size * back] = offset[axis] + back
-    lattice.shares[point, 0] = 1 - weights[0] + weights[size - 1]
-    for corner in range(1, size):
-        lattice.shares[point, corner] = weights[size - 1 - corner] - weights[size - corner]
-
-
-@inlined
-def _step(key: Indices, axis: int) -> None:
-    for other in range(len(key)):
-        key[other] += 1
-    key[axis] -= len(key)
-
-
-@inlined
-def _slot_of(lattice: Lattice, key: Indices) -> int:
-    """Where in the table the key is, or would go."""
-    mixed = np.uint64(0)
-    for axis in range(len(key) - 1):
-        mixed = (mixed + np.uint64(key[axis])) * _MIX
-    last = len(lattice.table) - 1
-    slot = int(np.int64(mixed >> np.uint64(32))) & last
-    while lattice.table[slot] != _ABSENT:
-        same = True
-        for axis in range(len(key) - 1):
-            same &= lattice.keys[lattice.table[slot], axis] == key[axis]
-        if same:
-            break
-        slot = (slot + 1) & last
-    return slot
-
-
-@inlined
-def _link(lattice: Lattice, count: int) -> None:
-    key = lattice.integers[0]
-    for axis in range(len(key)):
         links = lattice.neighbours[axis]
         for vertex in range(count):
             links[vertex, 0] = _ABSENT
         for vertex in range(1, count):
-            for other in range(len(key)):
-                key[other] = lattice.keys[vertex, other]
-            _step(key, axis)
-            following = lattice.table[_slot_of(lattice, key)]
-            links[vertex, 1] = following
-            links[following, 0] = vertex
+            code = lattice.codes[vertex] + lattice.multipliers[1, axis]
+            following = lattice.table[_slot_of(lattice, code, slots)]
+            links[vertex, 1], links[following, 0] = following, vertex
+    return count
+
+
+@inlined
+def _find_simplex(lattice: Lattice, positions: Floats, point: int) -> np.uint64:
+    """Gives its first vertex's code, leaves its axes in `order`, and stores the point's shares."""
+    size = lattice.corners.shape[1]
+    offsets, ordered = lattice.reals[0], lattice.reals[1]
+    excess, code = 0, np.uint64(0)
+    for axis in range(size):
+        coordinate = 0.0
+        for dimension in range(size - 1):
+            coordinate += lattice.axes[dimension, axis] * positions[point, dimension]
+        nearest = math.floor(coordinate + 0.5)
+        offsets[axis] = coordinate - nearest
+        excess += nearest
+        code += np.uint64(nearest) * lattice.multipliers[0, axis]
+    for axis in range(size):
+        rank, own = excess, offsets[axis]
+        for other in range(size):
+            rank += (offsets[other] > own) | ((offsets[other] == own) & (other < axis))
+        # Rounding each coordinate may leave the plane. Those rounded furthest go the other way.
+        back = (rank >= size) - (rank < 0)
+        code -= np.uint64(back) * lattice.multipliers[0, axis]
+        lattice.order[rank - size * back], ordered[rank - size * back] = axis, own + back
+    lattice.shares[point, 0] = 1 - ordered[0] + ordered[size - 1]
+    for corner in range(1, size):
+        lattice.shares[point, corner] = ordered[size - 1 - corner] - ordered[size - corner]
+    return code
+
+
+@inlined
+def _slot_of(lattice: Lattice, code: np.uint64, slots: int) -> int:
+    """Where among the table's first `slots`, a power of two, the code is or would go."""
+    slot = int(np.int64(code >> np.uint64(32))) & (slots - 1)
+    while lattice.table[slot] != _ABSENT and lattice.codes[lattice.table[slot]] != code:
+        slot = (slot + 1) & (slots - 1)
+    return slot
+
+
+@inlined
+def _rehash(lattice: Lattice, count: int, slots: int) -> int:
+    for slot in range(slots):
+        lattice.table[slot] = _ABSENT
+    for vertex in range(1, count):
+        lattice.table[_slot_of(lattice, lattice.codes[vertex], slots)] = vertex
+    return slots
 
 
 @kernel
-def apply(
-    lattice: Lattice,
-    count: int,
-    values: Floats,
-    channels: tuple[int, ...],
-    grids: Floats,
-    out: Floats,
-) -> None:
-    """`out` is the Gaussian-weighted sum of (points, channels) `values` around each point, up to
-    a scale. `count` is what `build` gave, and `grids` is scratch of (2, count or more, channels).
+def apply(lattice: Lattice, count: int, values: Floats, grids: Floats, out: Floats) -> None:
+    """`out` is the Gaussian-weighted sum of the (points, CHANNELS) `values` around each point, up
+    to a scale. It may be `values` itself.
 
-    `channels` is a tuple of that length, so that loops over it are unrolled.
+    `count` is what `build` gave, and `grids` is scratch of (2, count or more, CHANNELS).
     """
-    corners, shares, width = lattice.corners, lattice.shares, len(channels)
+    corners, shares, neighbours = lattice.corners, lattice.shares, lattice.neighbours
     size = corners.shape[1]
     for vertex in range(count):
-        for channel in range(width):
-            grids[0, vertex, channel] = grids[1, vertex, channel] = 0
+        store_four(grids, (0, vertex, 0), broadcast(0))
+    store_four(grids, (1, _ABSENT, 0), broadcast(0))
 
     for point in range(len(values)):
+        value = load_four(values, (point, 0))
         for corner in range(size):
-            vertex, share = corners[point, corner], shares[point, corner]
-            for channel in range(width):
-                grids[0, vertex, channel] += share * values[point, channel]
+            at = (0, np.intp(corners[point, corner]), 0)
+            store_four(grids, at, load_four(grids, at) + shares[point, corner] * value)
     for axis in range(size):
-        before, after = grids[axis & 1], grids[1 - (axis & 1)]
+        side = axis & 1
         for vertex in range(1, count):
-            back, on = lattice.neighbours[axis, vertex, 0], lattice.neighbours[axis, vertex, 1]
-            for channel in range(width):
-                sides = before[back, channel] + before[on, channel]
-                after[vertex, channel] = (
-                    np.float32(0.5) * before[vertex, channel] + np.float32(0.25) * sides
-                )
-    blurred = grids[size & 1]
+            around = load_four(grids, (side, neighbours[axis, vertex, 0], 0))
+            around += load_four(grids, (side, neighbours[axis, vertex, 1], 0))
+            blurred = 0.5 * load_four(grids, (side, vertex, 0)) + 0.25 * around
+            store_four(grids, (1 - side, vertex, 0), blurred)
     for point in range(len(values)):
-        for channel in range(width):
-            total = np.float32(0)
-            for corner in range(size):
-                total += shares[point, corner] * blurred[corners[point, corner], channel]
-            out[point, channel] = total
+        total = broadcast(0)
+        for corner in range(size):
+            total += shares[point, corner] * load_four(grids, (size & 1, corners[point, corner], 0))
+        store_four(out, (point, 0), total)

@@ -26,9 +26,12 @@ FAULT_BRIGHTNESS = 0.25  # of the frame's mean
 # and the four pixels that touch it share less than this. A lens spreads a true point further.
 LEAST_SPREAD = 0.04
 
+PILE = 2.0  # samples pile up at a level if it has this many times those of one a little lower
+_LEVELS = 10
+
 
 class Sensor(NamedTuple):
-    period: tuple[int, int]
+    filters: Indices  # one period, as every tile sees it
     shot: float
     read: float
     brightness: float
@@ -83,12 +86,49 @@ def screen(
                 if line[0, 0, x] > 0 and _stands_alone(samples, y, x, sensor):
                     _mend(samples, trust, y, x, sensor, line)
         for x in range(PAD, end, LANES):
-            sample = load(samples, (y, 0, x))
-            brightest = maximum(brightest, sample)
-            below = maximum((NEARLY_CLIPPED - sample) * 1e30, CLIPPED)
-            store(trust, (y, 0, x), minimum(load(trust, (y, 0, x)), below))
-        pad_row(trust, y)
-    return _largest(brightest, line) >= np.float32(NEARLY_CLIPPED)
+            brightest = maximum(brightest, load(samples, (y, 0, x)))
+    return _largest(brightest, line) >= NEARLY_CLIPPED and _mark_clipped(
+        samples, sensor.filters, line, trust
+    )
+
+
+@inlined
+def _mark_clipped(samples: Floats, filters: Indices, line: Floats, trust: Floats) -> bool:
+    down, across = filters.shape
+    counts = line[0, 0]  # for each filter, a histogram in hundredths of full scale, from white down
+    for entry in range(4 * _LEVELS):
+        counts[entry] = 0
+    for y in range(samples.shape[0]):
+        for phase in range(across):
+            first = _LEVELS * filters[y % down, phase]
+            for x in range(PAD + phase, end_of(samples), across):
+                below = 100 * (1 - samples[y, 0, x])
+                if below < _LEVELS:
+                    counts[first + int(max(below, 0))] += 1
+    for first in range(0, 4 * _LEVELS, _LEVELS):
+        counts[first] = _ceiling(counts[first : first + _LEVELS])
+
+    found = False
+    for y in range(samples.shape[0]):
+        for phase in range(across):
+            ceiling = counts[_LEVELS * filters[y % down, phase]]
+            for x in range(PAD + phase, end_of(samples), across):
+                if samples[y, 0, x] > ceiling:
+                    trust[y, 0, x], found = CLIPPED, True
+    return found
+
+
+@inlined
+def _ceiling(counts: Floats) -> float:
+    """A filter that never reaches white clips where its samples pile up, a little under it."""
+    if counts[0] == 0:
+        peak = 1
+        for level in range(2, round(100 * (1 - NEARLY_CLIPPED))):
+            if counts[level] > counts[peak]:
+                peak = level
+        if counts[peak] > PILE * counts[peak + 3]:
+            return 1 - (peak + 2) / 100
+    return 0.99
 
 
 @inlined
@@ -103,7 +143,7 @@ def _largest(lanes: Lanes, line: Floats) -> float:
 @inlined
 def _usual_range(samples: Floats, y: int, x: int, sensor: Sensor) -> tuple[Lanes, Lanes]:
     """Of the eight like neighbours, less the highest and the lowest: one of them may be faulty too."""
-    down, across = sensor.period
+    down, across = sensor.filters.shape
     highest = high = broadcast(-1e30)
     lowest = low = broadcast(1e30)
     for row in range(-1, 2):
@@ -126,7 +166,7 @@ def _excess(samples: Floats, y: int, x: int, sensor: Sensor) -> Lanes:
 
 @inlined
 def _stands_out(samples: Floats, y: int, x: int, sensor: Sensor) -> float:
-    down, across = sensor.period
+    down, across = sensor.filters.shape
     y = wrapped(samples, y)
     around = samples[wrapped(samples, y - down), 0, x] + samples[wrapped(samples, y + down), 0, x]
     around += samples[y, 0, x - across] + samples[y, 0, x + across]
