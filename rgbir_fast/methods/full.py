@@ -10,7 +10,7 @@ import numpy as np
 from rgbir_fast.arrays import Floats, Shape
 from rgbir_fast.camera.pattern import BANDS
 from rgbir_fast.methods.base import Frame, Setup
-from rgbir_fast.methods.full_schedule import FIT_PRIOR, ROUNDS, Round, scaled
+from rgbir_fast.methods.full_schedule import FIT_PRIOR, GRAIN, ROUNDS, Round, scaled
 from rgbir_fast.methods.robust import Screener
 from rgbir_fast.solve import colour_lines, edge_filter, highlights
 from rgbir_fast.solve.colour_lines import follow_colour_lines
@@ -36,6 +36,7 @@ class _Recipe(NamedTuple):
     errors: Floats
     means: Floats
     steps: Floats  # (rounds, bands): from a solve's result to what is added to the estimate
+    blend: Floats  # (2, bands): from the last solve, and from its filtered form, to the result
     shot: float  # these two as shares of the variance that `errors` is for
     read: float
 
@@ -44,7 +45,7 @@ class _Scratch(NamedTuple):
     bands: Floats
     spare: Floats
     noise: Floats
-    spare_noise: Floats
+    tolerance: Floats
     line: Floats
     differences: Floats
     weights: Floats
@@ -87,10 +88,11 @@ class Full:
         rounds = scaled(ROUNDS, float(np.trace(errors[0])) / len(BANDS), self._denoise)
         means = np.array(exposure.band_means, np.float32)
         steps = np.outer([each.fit for each in rounds], 1 / means).astype(np.float32)
+        grain = GRAIN**self._denoise
+        blend = np.outer([grain, 1 - grain], means).astype(np.float32)
         variance = prior.noise(exposure.variance, exposure.brightness)
-        return _Recipe(
-            rounds, errors, means, steps, exposure.shot / variance, exposure.read / variance
-        )
+        shot, read = exposure.shot / variance, exposure.read / variance
+        return _Recipe(rounds, errors, means, steps, blend, shot, read)
 
 
 def _new_scratch(size: Shape) -> _Scratch:
@@ -113,26 +115,22 @@ def _refine(
     core: Core,
     out: Floats,
 ) -> None:
-    bands, spare, noise, planes = (
-        scratch.bands,
-        scratch.spare,
-        scratch.noise,
-        transforms.bands.floats,
-    )
-    map_noise(samples, recipe.shot, recipe.read, scratch.line, scratch.spare_noise, noise)
+    bands, spare, noise, tolerance = scratch.bands, scratch.spare, scratch.noise, scratch.tolerance
+    planes = transforms.bands.floats
+    map_noise(samples, recipe.shot, recipe.read, scratch.line, tolerance, noise)
     for number in range(len(recipe.rounds)):
-        again = number > 0
+        lines, edges, again = recipe.rounds[number].lines, recipe.rounds[number].edges, number > 0
         if again:
             predict(bands, recipe.means, factors, transforms)
         solve_for(samples, trust, again, factors, transforms)
         unpack(planes, recipe.steps[number], again, bands)
+        if number == len(recipe.rounds) - 1:
+            pack(bands, recipe.blend[0], False, planes)
 
-        follow_colour_lines(
-            bands, noise, recipe.errors, recipe.rounds[number].lines, scratch.lines, spare
-        )
+        follow_colour_lines(bands, noise, recipe.errors, lines, scratch.lines, spare, tolerance)
         bands, spare = spare, bands
-        for step in recipe.rounds[number].edges:
-            avoid_edges(bands, noise, step, scratch.differences, scratch.weights, spare)
+        for step in edges:
+            avoid_edges(bands, tolerance, step, scratch.differences, scratch.weights, spare)
             bands, spare = spare, bands
-    pack(bands, recipe.means, planes)
+    pack(bands, recipe.blend[1], True, planes)
     scatter(planes, core, out)

@@ -1,10 +1,15 @@
-"""The tuned constants of `full`."""
+"""The tuned constants of `full`.
+
+They were fitted by gradient descent on the error in sRGB, over eight photographs in colour and near
+IR, captured with random patterns, defocus, crosstalk, exposure and noise. The last round was then
+softened by eye on a real frame, which cost about 0.05 dB.
+"""
 
 from __future__ import annotations
 
 from typing import NamedTuple
 
-from rgbir_fast.solve.colour_lines import ColourLines
+from rgbir_fast.solve.colour_lines import ColourLines, Tolerance
 from rgbir_fast.solve.edge_filter import EdgeStep
 from rgbir_fast.solve.prior import JointPrior
 
@@ -18,41 +23,48 @@ class Round(NamedTuple):
     edges: tuple[EdgeStep, ...]
 
 
+# This share of the last solve goes into the result unfiltered, which keeps faint texture from
+# looking waxy. It is raised to the power of `denoise`, so at 0 the last filters do nothing.
+GRAIN = 0.2
+
 # Looser between the bands than the prior of `direct`: the filters find the local correlation.
 FIT_PRIOR = JointPrior(
-    contrast=0.22, roll_off=8.5, knee=0.055, neighbours=0.84, red_blue=0.71, infrared=(0.53,) * 3
+    contrast=0.13, roll_off=10.0, neighbours=0.87, red_blue=0.76, infrared=(0.54,) * 3
 )
 
 # fmt: off
 ROUNDS = (
     Round(
         fit=1.0,
-        lines=ColourLines(fine_gain=2.3, coarse_gain=2.0, fine_share=0.77, shading=97.0,
-                          noise=0.39, aliasing=1.1, least_aliasing=3.9e-05),
+        lines=ColourLines(fine_gain=2.4, coarse_gain=2.0, fine_share=1.0, shading=300.0,
+                          noise=0.03, aliasing=0.65, least_aliasing=0.0,
+                          tolerance=Tolerance(floor=0.078, noise=0.027, brightness=0.0, detail=0.0007)),
         edges=(
-            EdgeStep(4, own=5.9, floor=0.18, noise=21.0, texture=2.2e-05, keep=-0.15, shading=0.77),
-            EdgeStep(2, own=0.5, floor=0.11, noise=13.0, texture=1.3e-05, keep=0.07, shading=0.35),
-            EdgeStep(1, own=2.6, floor=1.2, noise=140.0, texture=0.00015, keep=0.15, shading=0.36),
+            EdgeStep(4, own=2.8, tolerance=1.2, keep=-0.31, shading=0.89),
+            EdgeStep(2, own=0.52, tolerance=2.8, keep=0.15, shading=0.23),
+            EdgeStep(1, own=1.7, tolerance=44.0, keep=0.37, shading=0.26),
         ),
     ),
     Round(
-        fit=1.9,
-        lines=ColourLines(fine_gain=1.4, coarse_gain=1.9, fine_share=0.09, shading=0.79,
-                          noise=4.0, aliasing=0.92, least_aliasing=0.0011),
+        fit=2.0,
+        lines=ColourLines(fine_gain=1.8, coarse_gain=2.1, fine_share=0.22, shading=0.8,
+                          noise=4.7, aliasing=1.0, least_aliasing=0.0047,
+                          tolerance=Tolerance(floor=0.019, noise=4.5, brightness=0.0, detail=0.087)),
         edges=(
-            EdgeStep(4, own=5.9, floor=0.058, noise=29.0, texture=4e-05, keep=-1.48, shading=1.6),
-            EdgeStep(2, own=0.5, floor=0.022, noise=11.0, texture=1.5e-05, keep=0.07, shading=-0.2),
-            EdgeStep(1, own=2.6, floor=0.12, noise=60.0, texture=8.3e-05, keep=0.02, shading=0.34),
+            EdgeStep(4, own=2.8, tolerance=2.4, keep=-1.89, shading=1.84),
+            EdgeStep(2, own=0.52, tolerance=1.1, keep=-0.04, shading=0.08),
+            EdgeStep(1, own=1.7, tolerance=9.7, keep=0.1, shading=0.28),
         ),
     ),
     Round(
         fit=1.1,
-        lines=ColourLines(fine_gain=0.98, coarse_gain=1.0, fine_share=0.27, shading=0.22,
-                          noise=0.039, aliasing=0.32, least_aliasing=0.00012),
+        lines=ColourLines(fine_gain=1.0, coarse_gain=1.1, fine_share=0.027, shading=0.11,
+                          noise=0.03, aliasing=0.32, least_aliasing=0.00013,
+                          tolerance=Tolerance(floor=8e-05, noise=7.3, brightness=0.0003, detail=0.05)),
         edges=(
-            EdgeStep(4, own=5.9, floor=0.00027, noise=8.9, texture=0.00087, keep=-0.29, shading=0.75),
-            EdgeStep(2, own=0.5, floor=9.3e-05, noise=3.1, texture=0.0003, keep=-0.15, shading=0.47),
-            EdgeStep(1, own=2.6, floor=0.00021, noise=7.0, texture=0.00068, keep=0.03, shading=0.29),
+            EdgeStep(4, own=2.8, tolerance=0.93, keep=-0.71, shading=1.19),
+            EdgeStep(2, own=0.52, tolerance=0.3, keep=-0.65, shading=0.75),
+            EdgeStep(1, own=1.7, tolerance=0.73, keep=-0.12, shading=0.35),
         ),
     ),
 )
@@ -61,12 +73,10 @@ ROUNDS = (
 
 def scaled(rounds: tuple[Round, ...], noise: float, denoise: float) -> tuple[Round, ...]:
     """For a solve that leaves a variance of `noise` in fine detail, and the user's `denoise`."""
-    return tuple(
-        each._replace(
-            lines=each.lines._replace(noise=each.lines.noise * denoise**2),
-            edges=tuple(
-                step._replace(noise=step.noise * noise * denoise**2) for step in each.edges
-            ),
-        )
-        for each in rounds
-    )
+
+    def scale(lines: ColourLines) -> ColourLines:
+        tolerance = lines.tolerance._replace(noise=lines.tolerance.noise * noise * strength)
+        return lines._replace(noise=lines.noise * strength, tolerance=tolerance)
+
+    strength = max(denoise, 1) ** 2  # below 1, it is the grain that grows
+    return tuple(each._replace(lines=scale(each.lines)) for each in rounds)

@@ -32,9 +32,9 @@ class Settings:
     sigma_pixels: float = 5.0  # α
     variation: float = 1.0  # w₁; above 1 / (8 σ τ) the iteration need not converge
     laplacian: float = 0.3  # w₂
-    data: float = 0.03  # the data term's weight, times the variance of the noise
-    mid_grey: float = 0.25  # the hidden image is white balanced to this mean in every band
-    tolerance: float = 4e-4  # it has converged when an iteration changes it less, in RMS
+    data: float = 0.2  # the data term's weight, times the variance of the noise
+    mid_grey: float = 0.12  # the hidden image is white balanced to this mean in every band
+    tolerance: float = 2e-4  # it has converged when an iteration changes it less, in RMS
     most_iterations: int = 20
 
     def spectrum(self, down: Doubles, across: Doubles) -> Doubles:
@@ -103,7 +103,7 @@ class Tang:
                 unpack(planes, to_hidden, True, bands)
                 if primal_dual.extrapolate(bands, last, ahead) < settings.tolerance:  # 12
                     break
-            pack(bands, to_counts, planes)
+            pack(bands, to_counts, False, planes)
             scatter(planes, tile.core, frame.out)
 
         return restore_tile

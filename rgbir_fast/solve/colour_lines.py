@@ -26,6 +26,15 @@ RIDGE = 1e-5  # the share by which the diagonal of S + N is raised, to keep it i
 _BANDS = (0, 1, 2, 3)
 
 
+class Tolerance(NamedTuple):
+    """The squared difference between neighbours that is still no edge: the sum of these, times"""
+
+    floor: float  # 1
+    noise: float  # the noise map
+    brightness: float  # the bands' mean, squared
+    detail: float  # the detail's power
+
+
 class ColourLines(NamedTuple):
     fine_gain: float  # above 1, these restore contrast that the solve or later filters lose
     coarse_gain: float
@@ -34,6 +43,7 @@ class ColourLines(NamedTuple):
     noise: float  # weight in N of the sensor's noise
     aliasing: float  # weight in N of aliasing and blur, for each unit of the detail's power
     least_aliasing: float  # and its weight where there is no detail
+    tolerance: Tolerance
 
 
 class Scratch(NamedTuple):
@@ -57,8 +67,12 @@ def follow_colour_lines(
     settings: ColourLines,
     scratch: Scratch,
     out: Floats,
+    tolerance: Floats,
 ) -> None:
-    """`errors` is (2, 4, 4): the covariances that noise and aliasing leave in fine detail."""
+    """`errors` is (2, 4, 4): the covariances that noise and aliasing leave in fine detail.
+
+    The stack `tolerance` is filled in for `avoid_edges`, since its terms are at hand here.
+    """
     soft, base, products, line = scratch
     for y in range(-8, bands.shape[0]):
         rows = wrapped(bands, y + 3), wrapped(bands, y + 4), wrapped(bands, y + 5)
@@ -76,7 +90,7 @@ def follow_colour_lines(
                         (0, entry, x),
                         0.5 * load(products, (_slot(y), entry, x)) + 0.25 * sides,
                     )
-            _filter_row(bands, noise, errors, y, settings, scratch, out)
+            _filter_row(bands, noise, errors, y, settings, scratch, out, tolerance)
 
 
 @inlined
@@ -108,12 +122,13 @@ def _filter_row(
     settings: ColourLines,
     scratch: Scratch,
     out: Floats,
+    tolerance: Floats,
 ) -> None:
     slot = _slot(y)
     total, error = real_locals(_BANDS, _BANDS), real_locals(_BANDS, _BANDS)
     colour, detail, weighted = real_locals(_BANDS), real_locals(_BANDS), real_locals(_BANDS)
     for x in range(PAD, end_of(bands), LANES):
-        power = length = broadcast(0)
+        power = length = brightness = broadcast(0)
         for b in range(4):
             for c in range(4):
                 if c <= b:
@@ -121,9 +136,13 @@ def _filter_row(
             power += 0.25 * total[5 * b]
             soft = load(scratch.soft, (slot, b, x))
             colour[b] = maximum(soft, 0) + DARK_GREY
+            brightness += 0.25 * colour[b]
             length += 0.25 * colour[b] * colour[b]
             fine, coarse = load(bands, (y, b, x)) - soft, soft - load(scratch.base, (slot, b, x))
             weighted[b] = detail[b] = settings.fine_gain * fine + settings.coarse_gain * coarse
+        terms = settings.tolerance
+        allowed = terms.floor + terms.noise * load(noise, (y, 0, x)) + terms.detail * power
+        store(tolerance, (y, 0, x), allowed + terms.brightness * brightness * brightness)
         shading = settings.shading * power / length
         noisy = settings.noise * load(noise, (y, 0, x))
         aliased = settings.aliasing * power + settings.least_aliasing

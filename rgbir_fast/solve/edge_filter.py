@@ -22,14 +22,11 @@ DARK_GREY = 0.03  # added to a colour, so that black has a direction too
 
 
 class EdgeStep(NamedTuple):
-    """A neighbour's weight falls to a quarter where the mean squared difference reaches
-    `floor` + `noise` × the noise map + `texture` × brightness²."""
-
     step: int
     own: float  # a pair's own difference counts this much, and each of the four beside it once
-    floor: float
-    noise: float
-    texture: float
+    tolerance: (
+        float  # times the map: the mean squared difference at which a weight falls to a quarter
+    )
     keep: float  # share of what the mean removed that is put back
     shading: float  # and this much more of the part that changes brightness but not hue
 
@@ -37,7 +34,7 @@ class EdgeStep(NamedTuple):
 @kernel
 def avoid_edges(
     bands: Floats,
-    noise: Floats,
+    tolerance: Floats,
     settings: EdgeStep,
     differences: Floats,
     weights: Floats,
@@ -51,7 +48,7 @@ def avoid_edges(
     for y in range(-step - 2, bands.shape[0]):
         _compare_row(bands, y + 1, step, differences)
         if y >= -step:
-            _weigh_row(bands, noise, y, settings, differences, weights)
+            _weigh_row(tolerance, y, settings, differences, weights)
         if y >= 0:
             _filter_row(bands, y, settings, weights, out)
 
@@ -81,17 +78,12 @@ def _compare_row(bands: Floats, y: int, step: int, differences: Floats) -> None:
 
 @inlined
 def _weigh_row(
-    bands: Floats, noise: Floats, y: int, settings: EdgeStep, differences: Floats, weights: Floats
+    tolerance: Floats, y: int, settings: EdgeStep, differences: Floats, weights: Floats
 ) -> None:
-    here = wrapped(bands, y)
+    here, unit = wrapped(tolerance, y), 1 / (4 * (4 + settings.own) * settings.tolerance)
     above, slot, below = (y - 1) & (RING - 1), y & (RING - 1), (y + 1) & (RING - 1)
-    for x in range(PAD, end_of(bands), LANES):
-        total = broadcast(0)
-        for band in range(4):
-            total += load(bands, (here, band, x))
-        tolerance = settings.floor + settings.noise * load(noise, (here, 0, x))
-        tolerance += settings.texture / 16 * total * total
-        scale = 1 / (4 * (4 + settings.own)) / tolerance
+    for x in range(PAD, end_of(tolerance), LANES):
+        scale = unit / load(tolerance, (here, 0, x))
         for way in range(4):
             patch = settings.own * load(differences, (slot, way, x))
             patch += load(differences, (above, way, x)) + load(differences, (below, way, x))

@@ -35,7 +35,7 @@ def transforms_for(size: Shape) -> Transforms:
 @kernel
 def predict(bands: Floats, scales: Floats, factors: Factors, transforms: Transforms) -> None:
     """F (bands × scales), left as the real part of `transforms.inverse_light`."""
-    pack(bands, scales, transforms.bands.floats)
+    pack(bands, scales, False, transforms.bands.floats)
     execute(transforms.bands)
     project(factors, transforms.bands.floats, transforms.inverse_light.floats)
     execute(transforms.inverse_light)

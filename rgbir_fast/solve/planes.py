@@ -74,14 +74,15 @@ def tent(stack: Floats, step: int, line: Floats, out: Floats) -> None:
 
 
 @kernel
-def pack(bands: Floats, scales: Floats, planes: Floats) -> None:
-    """Four bands, each times its scale, as the complex planes R + iG and B + iIR."""
+def pack(bands: Floats, scales: Floats, add: bool, planes: Floats) -> None:
+    """Four bands, each times its scale, as the complex planes R + iG and B + iIR, or added to them."""
     for y in range(bands.shape[0]):
         for plane in range(2):
             for x in range(PAD, end_of(bands), LANES):
                 first = load(bands, (y, 2 * plane, x)) * scales[2 * plane]
                 second = load(bands, (y, 2 * plane + 1, x)) * scales[2 * plane + 1]
-                store_complex(planes, (plane, y, 2 * (x - PAD)), join(first, second))
+                at, pair = (plane, y, 2 * (x - PAD)), join(first, second)
+                store_complex(planes, at, pair + load_complex(planes, at) if add else pair)
 
 
 @kernel

@@ -23,9 +23,9 @@ class Prior(Protocol):
         """The variance to solve with, given the sensor's and the mosaic's mean."""
 
 
-def gradient_power(down: Doubles, across: Doubles, knee: float = 1e-4) -> Doubles:
-    """|∇|² at each frequency, plus `knee` so that its inverse exists at DC."""
-    return np.asarray(4 - 2 * np.cos(down) - 2 * np.cos(across) + knee)
+def gradient_power(down: Doubles, across: Doubles) -> Doubles:
+    """|∇|² at each frequency, kept off zero so that its inverse exists at DC."""
+    return np.asarray(4 - 2 * np.cos(down) - 2 * np.cos(across) + 1e-4)
 
 
 @dataclass(frozen=True)
@@ -34,15 +34,20 @@ class JointPrior:
 
     contrast: float = 0.13  # variance of the gradient, for a band whose mean is 1
     roll_off: float = 4.5  # squared frequency at which scenes have 1/e of that
-    knee: float = 1e-4  # squared frequency below which the power levels off
+    # Between these two squared frequencies, power falls faster than the gradient's. Without that,
+    # noise has a dim frame's colour smoothed over more than a halo, and seams show.
+    steep: tuple[float, float] = (0.01, 0.17)
     neighbours: float = 0.94  # correlation of G with R and with B
     red_blue: float = 0.85
     infrared: tuple[float, float, float] = (0.75, 0.69, 0.58)  # correlation of IR with R, G and B
     model_error: float = 0.005  # what no calibration explains, as a share of the signal
 
     def spectrum(self, down: Doubles, across: Doubles) -> Doubles:
-        softness = np.exp(-(down**2 + across**2) / self.roll_off)
-        return np.asarray(self.contrast * softness / gradient_power(down, across, self.knee))
+        squared = down**2 + across**2
+        shape = (
+            np.exp(-squared / self.roll_off) * (squared + self.steep[1]) / (squared + self.steep[0])
+        )
+        return np.asarray(self.contrast * shape / gradient_power(down, across))
 
     def covariance(self, means: Doubles) -> Doubles:
         upper = np.zeros((4, 4))
