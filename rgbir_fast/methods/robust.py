@@ -12,21 +12,20 @@ from rgbir_fast.solve.samples import Sensor, listed_defects, screen
 from rgbir_fast.solve.solver import Optics, halo_for
 from rgbir_fast.solve.transport import gather
 from tiles.buffers import PerThread
-from tiles.grid import Tile
+from tiles.grid import CLEAR_SHARE, Tile
 
-FILTER_HALO = 6  # beyond the solve's own
 LEAST_HALO = 16
-CLEAR_SHARE = 0.7  # filters need true neighbours, so less of the halo is faded than for `direct`
+WIDENING = 1.6  # of the solve's own halo. What is added is clear of the fade, for the filters
 
 
 class Screener:
     """Reads tiles. What it gives belongs to the calling thread, until that reads another."""
 
     def __init__(self, setup: Setup) -> None:
-        halo = max(halo_for(setup.camera) + FILTER_HALO, LEAST_HALO)
-        self.optics = Optics(
-            setup.camera, setup.shape, halo, setup.cache_bytes // 4, clear=CLEAR_SHARE
-        )
+        solving = halo_for(setup.camera)
+        halo = max(round(WIDENING * solving), LEAST_HALO)
+        clear = 1 - (1 - CLEAR_SHARE) * solving / halo
+        self.optics = Optics(setup.camera, setup.shape, halo, setup.cache_bytes // 4, clear=clear)
         self._filters = self.optics.pattern.cell.astype(np.int32)
         self._defects = listed_defects(setup.camera.defects, self.optics.tiles)
         self._stacks = PerThread(lambda: _stacks(self.optics.size))

@@ -81,7 +81,7 @@ class Tang:
             solve_for(samples, trust, False, first.of(tile), transforms)  # 2
             unpack(planes, to_hidden, False, bands)
             if clipped:  # 3
-                self._inpaint(bands, trust, frame, origin)
+                self._inpaint(bands, trust, frame, tile)
             vertices = primal_dual.build_affinity(bands, origin, *sigmas, affinity)
             primal_dual.smooth(bands, affinity, vertices, bands)
             ahead[:] = bands  # 4
@@ -108,10 +108,12 @@ class Tang:
 
         return restore_tile
 
-    def _inpaint(self, bands: Floats, trust: Floats, frame: Frame, origin: tuple[int, int]) -> None:
-        image = bands[..., PAD:-PAD].swapaxes(1, 2)
-        filters = self._optics.pattern.filters(self._optics.size)
+    def _inpaint(self, bands: Floats, trust: Floats, frame: Frame, tile: Tile) -> None:
+        image, (height, width) = bands[..., PAD:-PAD].swapaxes(1, 2), self._optics.size
+        filters = self._optics.pattern.filters((height, width))
         known = support(
             trust[:, 0, PAD:-PAD] == CLIPPED, filters, frame.exposure.crosstalk, self._radius
         )
-        image[:] = inpaint(image, known, origin)
+        # Where a tile's ends are faded into each other, a saturated sample may not look it.
+        clear = np.outer(tile.rows.weights[:height], tile.columns.weights[:width]) > 0.99
+        image[:] = inpaint(image, known, clear, (tile.rows.start, tile.columns.start))

@@ -24,10 +24,11 @@ from rgbir_fast.solve.samples import CLIPPED
 from tiles.grid import Tile
 
 SMALLEST_CELL = 4  # pixels a side; a cell holds whole periods
-SIGMA_PIXELS = 8.0  # how far a colour is carried; the halo must hold about twice this
-SIGMA_COLOUR = 0.3  # how unlike two cells may be, in the mean of their colour samples
-SIGMA_INFRARED = 0.4  # and in their IR samples
-NEUTRAL_WEIGHT = 0.01  # of the frame's own colour, against the lattice's sum of nearby cells
+SIGMA_PIXELS = 7.0  # how far a colour is carried; much further, and tiles would disagree
+SIGMA_COLOUR = 0.4  # how unlike two cells may be, in the mean of their colour samples
+SIGMA_INFRARED = 0.6  # and in their IR samples
+STRAY_CLIPPING = 0.25  # a cell with less than this share of each colour clipped still shows its own
+NEUTRAL_WEIGHT = 0.004  # of the frame's own colour, against the lattice's sum of nearby cells
 LEAST_EVIDENCE = (
     0.04  # of full scale: where the unclipped samples sum to less, a pixel follows its cell
 )
@@ -89,7 +90,10 @@ def fill_highlights(
     samples: Floats, trust: Floats, tile: Tile, palette: Palette, scratch: Scratch
 ) -> None:
     """Raise the clipped values in the stack `samples`."""
-    _average_cells(samples, trust, tile, palette.filters, scratch)
+    _average_cells(samples, trust, palette.filters, scratch)
+    _place_cells(
+        tile, palette.filters, (end_of(samples) - PAD) // palette.filters.shape[1], scratch
+    )
     vertices = build(scratch.lattice, scratch.positions)
     for values in (scratch.nearby, scratch.weights):
         apply(scratch.lattice, vertices, values, scratch.grids, values)
@@ -102,28 +106,60 @@ def fill_highlights(
 
 
 @inlined
-def _average_cells(
-    samples: Floats, trust: Floats, tile: Tile, filters: Indices, scratch: Scratch
-) -> None:
+def _between(position: int, side: int, cells: int) -> tuple[int, int, np.float32]:
+    """The cells whose centres lie either side of a pixel, and the second one's share."""
+    place = (position + 0.5) / side + cells - 0.5
+    return int(place) % cells, (int(place) + 1) % cells, np.float32(place - int(place))
+
+
+@inlined
+def _average_cells(samples: Floats, trust: Floats, filters: Indices, scratch: Scratch) -> None:
+    """Under a tent two cells wide: that centres every filter alike, so an edge has no false colour."""
     height, width = filters.shape
-    across = (end_of(samples) - PAD) // width
+    down, across = samples.shape[0] // height, (end_of(samples) - PAD) // width
+    cells, clipped = scratch.cells, scratch.clipped
+    for f in range(4):
+        # A filter that the pattern lacks counts as clipped, and so is never evidence.
+        absent = _count(filters, f) == 0
+        for cell in range(len(cells)):
+            cells[cell, f], clipped[cell, f] = 0, absent
+    for y in range(samples.shape[0]):
+        above, below, lower = _between(y, height, down)
+        for phase in range(width):
+            f = filters[y % height, phase]
+            left, _, later = _between(phase, width, across)
+            scale = np.float32(1 / _count(filters, f))
+            for x in range(PAD + phase, end_of(samples), width):
+                right = left + 1 if left + 1 < across else 0
+                sample, is_clipped = min(max(samples[y, 0, x], 0), 4), trust[y, 0, x] == CLIPPED
+                for row, tall in (above, scale - scale * lower), (below, scale * lower):
+                    for column, share in (left, tall - tall * later), (right, tall * later):
+                        cells[row * across + column, f] += share * sample
+                        if is_clipped:
+                            clipped[row * across + column, f] += share
+                left = right
+
+
+@inlined
+def _count(filters: Indices, f: int) -> int:
+    count = 0
+    for y in range(filters.shape[0]):
+        for x in range(filters.shape[1]):
+            count += filters[y, x] == f
+    return count
+
+
+@inlined
+def _place_cells(tile: Tile, filters: Indices, across: int, scratch: Scratch) -> None:
+    height, width = filters.shape
     for cell in range(len(scratch.cells)):
         top, left = cell // across * height, cell % across * width
-        means, clipped, counts = scratch.cells[cell], scratch.clipped[cell], scratch.weights[cell]
+        means, clipped = scratch.cells[cell], scratch.clipped[cell]
+        # Where a tile's ends are faded into each other, a clipped sample may not look it.
+        evidence = tile.rows.weights[top] * tile.columns.weights[left] > 0.99
+        evidence &= max(clipped[0], clipped[1], clipped[2]) < STRAY_CLIPPING
         for f in range(4):
-            means[f] = clipped[f] = counts[f] = 0
-        for y in range(height):
-            for x in range(width):
-                f = filters[y, x]
-                means[f] += samples[top + y, 0, PAD + left + x]
-                clipped[f] += trust[top + y, 0, PAD + left + x] == CLIPPED
-                counts[f] += 1
-        unclipped = clipped[0] + clipped[1] + clipped[2] + clipped[3] == 0
-        for f in range(4):
-            # A filter that the pattern lacks counts as clipped, and so is never evidence.
-            means[f] = min(max(means[f] / counts[f], 0), 4) if counts[f] else 0
-            clipped[f] = clipped[f] / counts[f] if counts[f] else 1
-            scratch.nearby[cell, f], scratch.weights[cell, f] = means[f] * unclipped, unclipped
+            scratch.nearby[cell, f], scratch.weights[cell, f] = means[f] * evidence, evidence
         # In the frame's coordinates, so that neighbouring tiles share one lattice.
         scratch.positions[cell, 0] = (tile.rows.start + top) / SIGMA_PIXELS
         scratch.positions[cell, 1] = (tile.columns.start + left) / SIGMA_PIXELS
@@ -153,7 +189,9 @@ def _raise_cell(
         seen += evidence * means[f]
         expected += evidence * colour[f]
     for f in range(4):
-        means[f] += clipped[f] * max(seen / expected * colour[f] - means[f], 0)
+        means[f] += min(clipped[f] / STRAY_CLIPPING, 1) * max(
+            seen / expected * colour[f] - means[f], 0
+        )
 
     # With no colour left, and none near or IR all but lost too, add light until it is white.
     blown = min(max((means[3] - BLOWN_FROM) / (1 - BLOWN_FROM), 0), 1)
@@ -173,23 +211,20 @@ def _spread_cells(cells: Floats, filters: Indices, expected: Floats) -> None:
     height, width = filters.shape
     down, across = expected.shape[0] // height, (end_of(expected) - PAD) // width
     for y in range(expected.shape[0]):
-        place = (y + 0.5) / height + down - 0.5
-        above, below = int(place) % down * across, (int(place) + 1) % down * across
-        lower = np.float32(place - int(place))
+        above, below, lower = _between(y, height, down)
+        above, below = above * across, below * across
         for phase in range(width):
-            f, offset = filters[y % height, phase], (phase + 0.5) / width + 0.5
-            later = np.float32(offset - int(offset))
-            left = across - 1 if offset < 1 else 0
+            f = filters[y % height, phase]
+            left, _, later = _between(phase, width, across)
             before = cells[above + left, f] + lower * (
                 cells[below + left, f] - cells[above + left, f]
             )
-            for column in range(across):
+            for x in range(PAD + phase, end_of(expected), width):
                 left = left + 1 if left + 1 < across else 0
                 after = cells[above + left, f] + lower * (
                     cells[below + left, f] - cells[above + left, f]
                 )
-                expected[y, 0, PAD + column * width + phase] = before + later * (after - before)
-                before = after
+                expected[y, 0, x], before = before + later * (after - before), after
 
 
 @inlined

@@ -15,8 +15,8 @@ STRONG_CROSSTALK = 0.5  # a filter's saturation spoils the bands that it passes 
 GREY = 0.02  # ε of Eq. 27
 SIGMA_PIXELS = 5.0  # α of Eq. 31
 SIGMA_ANGLE = 0.15  # β, in radians
-SWEEPS = 8
-GUESS_PIXELS = 7.0  # how far the first guess carries a known angle
+SWEEPS = 4
+GUESS_PIXELS = 4.0  # how far the first guess carries a known angle
 GUESS_WEIGHT = 0.02  # of the frame's own colour in that guess: all there is deep inside a region
 
 _FIRST, _SECOND = np.triu_indices(4, 1)  # the six pairs of bands
@@ -30,11 +30,14 @@ def support(saturated: Array, filters: Array, crosstalk: Doubles, radius: int) -
     return np.asarray(~spoilt)
 
 
-def inpaint(image: Array, known: Array, origin: tuple[int, int]) -> Array:
-    """Replace the bands that are not `known`. `origin` is the top left pixel's place in the frame."""
+def inpaint(image: Array, known: Array, clear: Array, origin: tuple[int, int]) -> Array:
+    """Replace the bands that are not `known`, with the colours of pixels that are `clear`.
+
+    `origin` is the top left pixel's place in the frame.
+    """
     places = np.indices(image.shape[:2]).reshape(2, -1).T + origin
     bands, known = np.maximum(image.reshape(-1, 4), 0) + GREY, known.reshape(-1, 4)
-    measured = known[:, _FIRST] & known[:, _SECOND]  # Eq. 29
+    measured = known[:, _FIRST] & known[:, _SECOND] & clear.reshape(-1, 1)  # Eq. 29
     angles = _fill_angles(np.arctan2(bands[:, _FIRST], bands[:, _SECOND]), measured, places)
 
     lost = ~known.all(1)

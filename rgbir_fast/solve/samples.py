@@ -21,10 +21,11 @@ MISSING = -1.0
 
 # A pixel is faulty if it lies outside the range of its like neighbours by the sum of these,
 FAULT_DEVIATIONS = 6.0  # of the noise
-FAULT_RANGES = 1.5  # of that range itself
+FAULT_RANGES = 1.0  # of that range itself
 FAULT_BRIGHTNESS = 0.25  # of the frame's mean
-# and the four pixels that touch it share less than this. A lens spreads a true point further.
-LEAST_SPREAD = 0.04
+# and the pixels around it do not share that, as they would for a point seen through a lens: neither
+SHARED_AT_SIDES = 0.2  # this much at its four sides
+SHARED_BEYOND_CORNERS = 0.05  # nor this much more there than at its four corners
 
 PILE = 2.0  # samples pile up at a level if it has this many times those of one a little lower
 _LEVELS = 10
@@ -76,20 +77,30 @@ def screen(
 
     brightest = broadcast(0)
     for y in range(height):
-        worst = broadcast(0)
-        for x in range(PAD, end, LANES):
-            excess = _excess(samples, y, x, sensor)
-            store(line, (0, 0, x), excess)
-            worst = maximum(worst, excess)
-        if _largest(worst, line) > 0:
-            for x in range(PAD, end):
-                if line[0, 0, x] > 0 and _stands_alone(samples, y, x, sensor):
-                    _mend(samples, trust, y, x, sensor, line)
+        # Near a border a faulty pixel has mirror images, which hide each other until one is mended.
+        for _ in range(3):
+            if not _mend_row(samples, trust, y, sensor, line):
+                break
         for x in range(PAD, end, LANES):
             brightest = maximum(brightest, load(samples, (y, 0, x)))
     return _largest(brightest, line) >= NEARLY_CLIPPED and _mark_clipped(
         samples, sensor.filters, line, trust
     )
+
+
+@inlined
+def _mend_row(samples: Floats, trust: Floats, y: int, sensor: Sensor, line: Floats) -> bool:
+    worst, mended = broadcast(0), False
+    for x in range(PAD, end_of(samples), LANES):
+        excess = _excess(samples, y, x, sensor)
+        store(line, (0, 0, x), excess)
+        worst = maximum(worst, excess)
+    if _largest(worst, line) > 0:
+        for x in range(PAD, end_of(samples)):
+            if line[0, 0, x] > 0 and _stands_alone(samples, y, x, sensor):
+                _mend(samples, trust, y, x, sensor, line)
+                mended = True
+    return mended
 
 
 @inlined
@@ -175,10 +186,12 @@ def _stands_out(samples: Floats, y: int, x: int, sensor: Sensor) -> float:
 
 @inlined
 def _stands_alone(samples: Floats, y: int, x: int, sensor: Sensor) -> bool:
-    touching = 0.0
-    for row, column in (y - 1, x), (y + 1, x), (y, x - 1), (y, x + 1):
-        touching += _stands_out(samples, row, column, sensor) / 4
-    return touching / _stands_out(samples, y, x, sensor) < LEAST_SPREAD
+    sides = corners = 0.0
+    for down, across in (0, 1), (1, 0), (0, -1), (-1, 0):
+        sides += _stands_out(samples, y + down, x + across, sensor)
+        corners += _stands_out(samples, y + down + across, x + across - down, sensor)
+    own = 4 * _stands_out(samples, y, x, sensor)
+    return sides / own < SHARED_AT_SIDES and (sides - corners) / own < SHARED_BEYOND_CORNERS
 
 
 @inlined

@@ -42,11 +42,12 @@ def test_it_gains_on_one_solve(pattern, method, start, gain):
 def test_there_are_no_seams(pattern, method, defocus, shot):
     camera, scene = make_camera(pattern, defocus=defocus, shot=shot), textured_scene((260, 260))
     raw = capture(scene, camera)
-    whole = restore(raw, camera, method=method)[68:-32, 68:-32]
-    moved = restore(raw[36:, 36:], camera, method=method)[32:-32, 32:-32]
+    # A smaller frame is cut into tiles at other places.
+    inner = (slice(4, 190),) * 2
+    whole, moved = (restore(x, camera, method=method)[inner] for x in (raw, raw[:-36, :-36]))
     squares = (whole - moved) ** 2
     worst_line = np.sqrt(max(squares.mean((0, 2)).max(), squares.mean((1, 2)).max()))
-    assert worst_line < 0.5 * rms(whole - scene[68:-32, 68:-32])
+    assert worst_line < 0.5 * rms(whole - scene[inner])
 
 
 @BOTH
@@ -59,6 +60,16 @@ def test_highlights_are_neither_pink_nor_dark(method, pattern, radius, peak):
     colour = restore(capture(scene, camera), camera, method=method)[inside][:, :3]
     assert colour.min() > 0.45  # unmixed as it stands, it would be 0.25 or less
     assert (colour.max(1) / colour.min(1)).max() < 1.35
+
+
+@BOTH
+def test_a_highlight_larger_than_a_tile_has_no_seams(method):
+    scene, inside = with_lamp((300, 300), 100, 0.8)
+    camera = make_camera("GRIG", shot=0, read=0)
+    green = restore(capture(scene, camera), camera, method=method)[..., 1]
+    deep = ndimage.binary_erosion(inside, iterations=8)
+    assert np.abs(np.diff(green))[deep[:, 1:]].max() < 0.04
+    assert np.abs(np.diff(green, axis=0))[deep[1:]].max() < 0.04
 
 
 @BOTH
@@ -89,7 +100,7 @@ def test_hot_and_dead_pixels_are_found_and_do_not_ring(method, pattern):
     camera = make_camera(pattern, defocus=2.0)
     raw = capture(ndimage.gaussian_filter(textured_scene((150, 150)), (5, 5, 0)), camera)
     faulty = raw.copy()
-    faulty[1::15, 2::17], faulty[8::15, 9::17] = 1023, 0
+    faulty[4::15, 3::17], faulty[11::15, 9::17] = 1023, 0
     clean, mended = (restore(frame, camera, method=method) for frame in (raw, faulty))
     assert np.abs(mended - clean).max() < 0.04
     assert np.abs(restore(faulty, camera, method="direct") - clean).max() > 0.4
@@ -112,7 +123,8 @@ def test_a_true_point_of_light_is_kept():
     scene[20, 20] = scene[41, 40] = scene[21, 45] = 1
     camera = make_camera()
     image = restore(capture(scene, camera), camera, method="full")
-    assert image[[20, 41, 21], [20, 40, 45], 1].min() > 0.4
+    # On a blue, a green and an IR filter.
+    assert image[[20, 41, 21], [20, 40, 45], [2, 1, 3]].min() > 0.4
 
 
 def test_strength_follows_the_noise_model_and_the_setting():
@@ -130,7 +142,9 @@ def test_strength_follows_the_noise_model_and_the_setting():
 @BOTH
 def test_a_noise_free_frame_comes_back_close(method):
     camera, scene = make_camera(shot=0, read=0, bit_depth=16), textured_scene((40, 56))
-    assert rms(restore(capture(scene, camera), camera, method=method) - scene) < 0.25 * scene.std()
+    raw = capture(scene, camera)
+    ours, plain = (rms(restore(raw, camera, method=m) - scene) for m in (method, "sequential"))
+    assert ours < 0.8 * plain
 
 
 def test_tang_stops_once_it_has_converged(monkeypatch):

@@ -58,14 +58,15 @@ def test_follow_colour_lines(settings):
     error = settings.noise * MAP[..., None] * errors[0]
     error += (settings.aliasing * power[..., None] + settings.least_aliasing) * errors[1]
     detail = settings.fine_gain * fine + settings.coarse_gain * coarse
-    expected = base + (signal @ np.linalg.solve(signal + error, detail[..., None]))[..., 0]
+    total = (signal + error) * (1 + colour_lines.RIDGE * np.eye(4))
+    expected = base + detail - (error @ np.linalg.solve(total, detail[..., None]))[..., 0]
     terms = np.dstack([np.ones(SHAPE), MAP, colour.mean(-1) ** 2, power])
 
     out, tolerance, scratch = empty_like(IMAGE), empty_like(MAP), colour_lines.new_scratch(SHAPE[1])
     colour_lines.follow_colour_lines(
         as_stack(IMAGE), as_stack(MAP), errors, settings, scratch, out, tolerance
     )
-    np.testing.assert_allclose(out, as_stack(expected), atol=5e-3)
+    np.testing.assert_allclose(out, as_stack(expected), atol=1e-3)
     np.testing.assert_allclose(as_image(tolerance)[..., 0], terms @ settings.tolerance, rtol=1e-4)
 
 
