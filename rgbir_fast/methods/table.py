@@ -14,6 +14,11 @@ DEFAULT_METHOD = "direct"
 
 METHODS = {
     "direct": "direct.Direct",
+    "fourier": "fourier.Fourier",
+    "fourier-luminance": "fourier.FourierLuminance",
+    "kimmel": "kimmel.Kimmel",
+    "kimmel-enhanced": "kimmel.KimmelEnhanced",
+    "kwon": "kwon.Kwon",
     "sequential": "sequential.Sequential",
     "tang-direct": "tang_direct.TangDirect",
 }

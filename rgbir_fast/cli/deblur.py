@@ -1,0 +1,54 @@
+"""`rgbir deblur`"""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from rgbir_fast.cli.console import progress, say
+
+
+def deblur(
+    nir: Annotated[Path, typer.Argument(metavar="NIR", help="The blurred infrared picture.")],
+    guide: Annotated[
+        Path,
+        typer.Option("--guide", metavar="RGB", help="The same view, sharp, on the same pixels."),
+    ],
+    output: Annotated[
+        Path,
+        typer.Option(
+            "--output",
+            "-o",
+            metavar="OUT",
+            help=".png or .tif at the input's depth, or .npy scaled 0 to 1.",
+        ),
+    ],
+    sigma: Annotated[
+        float | None,
+        typer.Option(metavar="PIXELS", help="The Gaussian blur. By default it is estimated."),
+    ] = None,
+    scales: Annotated[
+        int | None, typer.Option(metavar="N", help="By default, as many as the blur calls for.")
+    ] = None,
+) -> None:
+    """Sharpen an infrared picture with a colour one's edges.
+
+    \b
+    rgbir deblur nir.png --guide rgb.png -o sharp.png
+    """
+    from rgbir_fast.files.channels import check_suffix, write_like
+    from rgbir_fast.files.pictures import read_array, read_picture
+    from rgbir_fast.files.sinks import check_outputs
+    from rgbir_fast.methods.guided import deblur_and_measure
+
+    check_suffix(output)
+    check_outputs([output], [nir, guide])
+    infrared, colour = read_picture(nir, 1)[0], read_picture(guide, 3)[0]
+    with progress("Deblurring", 1) as report:
+        result, used = deblur_and_measure(infrared, colour, sigma, scales, report)
+    write_like(output, result, read_array(nir).dtype)
+    if sigma is None:
+        say(f"Blur: estimated as a Gaussian of sigma {used:.2f} pixels. If it is not, give --sigma.")
+    say(f"Wrote {output}.")

@@ -1,0 +1,88 @@
+"""`rgbir demultiplex`"""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from rgbir_fast.cli import options
+from rgbir_fast.cli.console import progress, say
+from rgbir_fast.errors import RgbirError
+
+
+def demultiplex(
+    frame: Annotated[
+        Path, typer.Argument(metavar="FRAME", help="Unpacked raw, .npy, PNG or TIFF.")
+    ],
+    mask: Annotated[
+        Path,
+        typer.Option(
+            "--mask", metavar="MASK", help="A .npy of rows x columns x channels transmissions."
+        ),
+    ],
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            "--output",
+            "-o",
+            metavar="OUT",
+            help=".npy, .tif or .png. By default FRAME_channels.npy, in the current folder.",
+        ),
+    ] = None,
+    route: Annotated[str, typer.Option(metavar="R", help="fourier or spatial.")] = "fourier",
+    interpolation: Annotated[
+        str | None,
+        typer.Option(metavar="I", help="For the spatial route: cubic (default), linear or sinc."),
+    ] = None,
+    luminance: Annotated[
+        bool, typer.Option("--luminance", help="Take luminance from the DC copy alone.")
+    ] = False,
+    saturation: Annotated[
+        float | None,
+        typer.Option(metavar="N", help="Recover the samples that reach N, in the file's units."),
+    ] = None,
+    size: options.Size = None,
+    bits: options.Bits = None,
+    black: options.Black = None,
+    white: options.White = None,
+) -> None:
+    """Separate the channels of a frame taken through a periodic mask.
+
+    \b
+    rgbir demultiplex frame.npy --mask mask.npy -o channels.npy
+    """
+    from rgbir_fast.camera.scale import Scale
+    from rgbir_fast.files.channels import channel_files, check_suffix, write_channels
+    from rgbir_fast.files.pictures import read_array
+    from rgbir_fast.files.sinks import check_outputs
+    from rgbir_fast.files.sources import open_frames
+    from rgbir_fast.methods import multiplex
+
+    output = output or Path(f"{frame.stem}_channels.npy")
+    check_suffix(output)
+    if mask.suffix.lower() != ".npy":
+        raise RgbirError(f"the mask {mask} is not a .npy file; save it with numpy.save")
+    transmissions = read_array(mask)
+    frames = open_frames(frame, options.parse_size(size), bits)
+    scale = Scale.of(frames[0], bits, black, white)
+    with progress("Recovering", 1) as report:
+        image = multiplex.demultiplex(
+            scale.light(frames[0]),
+            transmissions,
+            route=route,
+            interpolation=interpolation,
+            luminance=luminance,
+            saturation=None if saturation is None else float(scale.light(saturation)),
+            progress=report,
+        )
+    files = channel_files(output, image.shape[2])
+    check_outputs(files, [frame, mask])
+    write_channels(output, image)
+    if scale.assumed:
+        say(f"White level: assumed to be {scale.white:g}. If it is not, give --bits or --white.")
+    if len(frames) > 1:
+        say(f"{frame} holds {len(frames)} frames. This is the first.")
+    names = str(files[0]) if len(files) == 1 else f"{files[0]} to {files[-1]}"
+    say(f"Wrote {names}: {image.shape[2]} channel{'s' * (image.shape[2] > 1)}.")
