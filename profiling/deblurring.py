@@ -45,7 +45,9 @@ def published_sigma(picture: Array, guide: Array) -> float:
 
 def quality(scenes: dict[str, Array], sigma: float) -> None:
     print(f"\nSigma {sigma:g}. The guided filter has the best of nine settings for each scene.\n")
-    print("| scene | blurred dB | guided filter | one scale | multiscale | sigma found | by Eq. 2 |")
+    print(
+        "| scene | blurred dB | guided filter | one scale | multiscale | sigma found | by Eq. 2 |"
+    )
     print("|---" * 7 + "|")
     rows = []
     for name, scene in scenes.items():

@@ -98,7 +98,9 @@ def ranges(scenes: list[Array]) -> None:
     window = np.outer(*[np.hanning(96)] * 2)
     shapes["photographs, median"] = [each * window / (each * window).max() for each in cubed]
     for name, group in shapes.items():
-        peaks = np.array([[brightest(s, way) for way in (spatial_reconstruction, recovery)] for s in group])
+        peaks = np.array(
+            [[brightest(s, way) for way in (spatial_reconstruction, recovery)] for s in group]
+        )
         plain, ours = np.median(peaks, 0)
         print(f"| {name} | {plain:.1f} | {ours:.1f} | {np.median(peaks[:, 1] / peaks[:, 0]):.2f} |")
 

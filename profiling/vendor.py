@@ -1,14 +1,23 @@
-"""The vendor's chain: Arducam's remosaic to Bayer, OpenCV's demosaic, then unmixing."""
+"""The vendor's chain: Arducam's remosaic to Bayer, OpenCV's demosaic, then unmixing.
+
+Run on a folder of NAME_rgb.* and NAME_nir.* pairs, it gives that chain's PSNR beside our methods'.
+"""
 
 from __future__ import annotations
 
+import argparse
 from collections.abc import Callable
 from importlib.util import find_spec
+from pathlib import Path
 
 import numpy as np
+from harness import field_camera
 
-from rgbir_fast import Camera
+from rgbir_fast import Camera, Restorer
 from rgbir_fast.arrays import Array
+from rgbir_fast.camera.forward import capture
+from rgbir_fast.report.measures import psnr
+from rgbir_fast.report.scenes import read_scene, scene_files
 
 INSTALL = "pip install arducam-rgbir-remosaic opencv-python-headless"
 
@@ -35,3 +44,45 @@ def vendor_chain(camera: Camera) -> Callable[[Array], Array] | None:
         return np.asarray(cv2.transform(cv2.merge([colour, infrared]).astype(np.float32), affine))
 
     return restore
+
+
+def conditions() -> dict[str, tuple[Camera, float]]:
+    """Each camera, with the share of full scale that white gives in every band."""
+    return {
+        "IR in focus": (field_camera("BGGI", 0.0), 0.45),
+        "IR defocused": (field_camera("BGGI"), 0.45),
+        "noisy": (field_camera("BGGI").replace(shot=2e-3, read=3e-5), 0.45),
+        "overexposed": (field_camera("BGGI"), 0.9),
+    }
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("methods", nargs="*", default=["sequential", "tang-direct", "direct"])
+    arguments = parser.parse_args()
+    pairs = scene_files([arguments.folder], infrared=True)
+
+    scores: dict[str, dict[str, list[tuple[float, float]]]] = {}
+    for seed, pair in enumerate(pairs):
+        scene = read_scene(*pair)
+        scene = scene[: len(scene) // 4 * 4, : scene.shape[1] // 4 * 4]  # as the vendor needs
+        for condition, (camera, exposure) in conditions().items():
+            raw = capture(scene * exposure, camera, seed)
+            runs = {"vendor": vendor} if (vendor := vendor_chain(camera)) else {}
+            runs |= {name: Restorer(camera, raw.shape, method=name) for name in arguments.methods}
+            for name, run in runs.items():
+                score = psnr(run(raw) / exposure, scene)
+                scores.setdefault(name, {}).setdefault(condition, []).append(score)
+
+    if "vendor" not in scores:
+        print(f"No vendor row: it needs {INSTALL}")
+    print(f"Colour / IR in dB, over {len(pairs)} scenes\n")
+    print(f"| method | {' | '.join(conditions())} |\n|---|{'---|' * len(conditions())}")
+    for name, row in scores.items():
+        cells = ("{:.1f} / {:.1f}".format(*np.mean(each, 0)) for each in row.values())
+        print(f"| {name} | {' | '.join(cells)} |")
+
+
+if __name__ == "__main__":
+    main()

@@ -50,5 +50,7 @@ def deblur(
         result, used = deblur_and_measure(infrared, colour, sigma, scales, report)
     write_like(output, result, read_array(nir).dtype)
     if sigma is None:
-        say(f"Blur: estimated as a Gaussian of sigma {used:.2f} pixels. If it is not, give --sigma.")
+        say(
+            f"Blur: estimated as a Gaussian of sigma {used:.2f} pixels. If it is not, give --sigma."
+        )
     say(f"Wrote {output}.")

@@ -38,7 +38,7 @@ def deblur(
 ) -> Floats:
     """Sharpen a near-infrared picture with the edges that it shares with a colour one.
 
-    At each scale, from coarse to fine, it minimises λ ‖nir − k ∗ N‖² + ‖∇N − M ∇guide‖², where k
+    At each scale, from coarse to fine, it minimises λ ‖nir − k * N‖² + ‖∇N − M ∇guide‖², where k
     is a Gaussian and the similarity maps M come from the scale before. See docs/deblur.md.
 
     Parameters
@@ -113,7 +113,11 @@ def _coarse_to_fine(
     maps = None
     for factor in (2**scale for scale in reversed(range(scales))):
         shape = (len(seen) // factor, seen.shape[1] // factor)
-        picture, planes, sigma = resized(infrared, shape), resized(guide, shape), blur.sigma / factor
+        picture, planes, sigma = (
+            resized(infrared, shape),
+            resized(guide, shape),
+            blur.sigma / factor,
+        )
         window = max(sigma, TUNING.narrowest_window)
         if maps is None:
             maps = similarity_maps(picture, blurred(planes, sigma), window)
@@ -151,7 +155,11 @@ def _checked(nir: ArrayLike, guide: ArrayLike) -> tuple[Floats, Floats]:
 
 def _picture(name: str, values: ArrayLike) -> Floats:
     picture: Array = np.asarray(values)
-    if picture.dtype.kind not in "uif" or picture.ndim < 2 or picture.shape[2:] not in ((), (1,), (3,)):
+    if (
+        picture.dtype.kind not in "uif"
+        or picture.ndim < 2
+        or picture.shape[2:] not in ((), (1,), (3,))
+    ):
         raise RgbirError(
             f"{name} holds {picture.dtype} of shape {picture.shape};"
             " give numbers, as (H, W) or (H, W, 3)"

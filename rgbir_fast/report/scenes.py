@@ -11,7 +11,7 @@ import numpy as np
 
 from rgbir_fast.arrays import Doubles
 from rgbir_fast.errors import RgbirError
-from rgbir_fast.files.pictures import read_picture
+from rgbir_fast.files.pictures import read_array, read_picture
 from rgbir_fast.isp import srgb
 
 _PICTURES = (".png", ".jpg", ".jpeg", ".tif", ".tiff", ".npy")
@@ -46,7 +46,7 @@ def scene_files(paths: Sequence[Path], infrared: bool) -> list[SceneFiles]:
     if len(files) % 2 or any(path.is_dir() for path in paths):
         raise RgbirError(
             f"{lonely[0]} has no IR picture; give each RGB and then its NIR,"
-            " or name them NAME_rgb and NAME_nir"
+            " name them NAME_rgb and NAME_nir, or choose a Bayer pattern"
         )
     pairs = [SceneFiles(*files[n : n + 2]) for n in range(0, len(files), 2)]
     if swapped := next((pair.rgb for pair in pairs if pair.rgb not in colours), None):
@@ -54,10 +54,22 @@ def scene_files(paths: Sequence[Path], infrared: bool) -> list[SceneFiles]:
     return pairs
 
 
+def is_colour_picture(path: Path) -> bool:
+    """A mosaic is not one, even where a viewer has saved it with three equal channels."""
+    if path.suffix.lower() not in _PICTURES:
+        return False
+    values = read_array(path)
+    if values.ndim != 3 or values.shape[2] not in (3, 4):
+        return False
+    return bool(_COLOUR_ENDING.search(path.stem) or (values[..., :3] != values[..., :1]).any())
+
+
 def _pictures_in(folder: Path) -> list[Path]:
     found = [file for file in folder.glob("[!.]*") if file.suffix.lower() in _PICTURES]
     if not found:
-        raise RgbirError(f"{folder} holds no pictures; give a folder of NAME_rgb and NAME_nir pairs")
+        raise RgbirError(
+            f"{folder} holds no pictures; give a folder of NAME_rgb and NAME_nir pairs"
+        )
     return sorted(found)
 
 

@@ -52,7 +52,9 @@ def estimate_blur(blurred: Array, guide: Array, sigma: float | None = None) -> B
     starts = ([width, seen[-1] / 2, (seen[0] - sharp[0]) / 2] for width in (1, 4, 12))
     fits = [optimize.least_squares(misfit, start, bounds=bounds) for start in starts]
     width, log_noise, log_contrast = min(fits, key=lambda fit: fit.cost).x
-    return Blur(float(width if sigma is None else sigma), *np.exp([log_noise, log_contrast]).tolist())
+    return Blur(
+        float(width if sigma is None else sigma), *np.exp([log_noise, log_contrast]).tolist()
+    )
 
 
 def _taper(length: int) -> Doubles:

@@ -23,8 +23,10 @@ def blurred(planes: Array, sigma: float) -> Floats:
     return _inverse(_forward(planes) * _gaussian(planes.shape[-2:], sigma))
 
 
-def fit_gradients(picture: Floats, seen: Array, sigma: float, weight: float, slopes: Floats) -> Floats:
-    """The N that minimises weight ‖seen (picture − k ∗ N)‖² + ‖∇N − slopes‖²: Eq. 4 of the paper.
+def fit_gradients(
+    picture: Floats, seen: Array, sigma: float, weight: float, slopes: Floats
+) -> Floats:
+    """The N that minimises weight ‖seen (picture − k * N)‖² + ‖∇N − slopes‖²: Eq. 4 of the paper.
 
     Were all of it seen, one division would do. A few conjugate gradient steps from there free
     the margin that is not, from which light has spread into the picture.

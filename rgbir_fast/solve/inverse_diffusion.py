@@ -67,7 +67,7 @@ def _smooth(plane: Floats, smoothed: Floats, down: int, across: int) -> None:
 
 @kernel
 def _steer(tensor: Floats) -> None:
-    """Eq. 12: keep the eigenvectors, and make the eigenvalues −α across the edge and 1 / α along it."""
+    """Eq. 12: keep the eigenvectors, and make the eigenvalues −ALPHA across the edge, 1 / ALPHA along."""
     mean, spread = (1 / ALPHA - ALPHA) / 2, (1 / ALPHA + ALPHA) / 2
     for y in range(RIM, tensor.shape[1] - RIM):
         for x in range(0, tensor.shape[2], LANES):

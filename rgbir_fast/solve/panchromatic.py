@@ -82,7 +82,7 @@ def bilinear_taps(pattern: Pattern) -> Doubles:
 class Recovery:
     """From a mosaic to each filter's full picture, as taps that follow the phase.
 
-    Eq. 18 is linear. After n steps a share R = (1 − ε α B²)ⁿ of a band's starting detail is left,
+    Eq. 18 is linear. After n steps a share R = (1 − ε B² / 4)ⁿ of a band's starting detail is left,
     and (1 − R) / B of the panchromatic detail has come in.
     """
 

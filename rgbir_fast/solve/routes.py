@@ -59,7 +59,10 @@ def _interpolated(plane: Floats, axis: int, period: int, interpolation: str) -> 
     if interpolation == "linear":
         taps = np.maximum(1 - distance, 0)
     else:  # Keys's cubic
-        near, far = np.polyval([1.5, -2.5, 0, 1], distance), np.polyval([-0.5, 2.5, -4, 2], distance)
+        near, far = (
+            np.polyval([1.5, -2.5, 0, 1], distance),
+            np.polyval([-0.5, 2.5, -4, 2], distance),
+        )
         taps = np.where(distance < 1, near, far)
     return np.asarray(ndimage.convolve1d(plane, taps, axis))
 
