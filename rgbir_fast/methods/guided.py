@@ -14,7 +14,7 @@ from rgbir_fast.arrays import Array, Floats
 from rgbir_fast.camera.pattern import BANDS, INFRARED
 from rgbir_fast.errors import RgbirError, in_range, whole_in_range
 from rgbir_fast.solve.blur_estimate import MOST_SIGMA, Blur, estimate_blur
-from rgbir_fast.solve.gradient_fit import blurred, fit_gradients, resized
+from rgbir_fast.solve.gradient_fit import GradientFit, blurred, resized
 from rgbir_fast.solve.similarity import gradients, guide_planes, similarity_maps
 
 SMALLEST_SIDE = 16
@@ -123,7 +123,8 @@ def _coarse_to_fine(
             maps = similarity_maps(picture, blurred(planes, sigma), window)
         slopes = (resized(maps, shape) * gradients(planes)).sum(1)
         inside = seen.reshape(shape[0], factor, shape[1], factor).all((1, 3))
-        result = fit_gradients(picture, inside, sigma, weight * factor**2, slopes)
+        fit = GradientFit(picture, inside, sigma, weight * factor**2, slopes)
+        result = fit.reweighted(fit.solve())
         if factor > 1:
             maps = similarity_maps(result, planes, window)
         progress(1 / factor**2)

@@ -3,12 +3,17 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import fft
+from scipy import fft, ndimage
 from scipy.sparse.linalg import LinearOperator, cg
 
 from rgbir_fast.arrays import Array, Floats, Shape
+from rgbir_fast.solve.similarity import gradients
 
 BORDER_STEPS = 8
+REWEIGHTED_STEPS = 12
+SLOPE_DOUBT = 0.1  # of a squared slope, counted as missed wherever it is used
+LEAST_DOUBT = 0.05  # of the mean
+TYPICAL_TRUST = 0.3
 
 
 def resized(planes: Array, shape: Shape) -> Floats:
@@ -23,37 +28,68 @@ def blurred(planes: Array, sigma: float) -> Floats:
     return _inverse(_forward(planes) * _gaussian(planes.shape[-2:], sigma))
 
 
-def fit_gradients(
-    picture: Floats, seen: Array, sigma: float, weight: float, slopes: Floats
-) -> Floats:
-    """The N that minimises weight ‖seen (picture − k * N)‖² + ‖∇N − slopes‖²: Eq. 4 of the paper.
+class GradientFit:
+    """Eq. 4: minimise weight ‖seen (picture − k * N)‖² + Σ trust (∇N − slopes)² over N.
 
-    Were all of it seen, one division would do. A few conjugate gradient steps from there free
-    the margin that is not, from which light has spread into the picture.
+    `seen` leaves out a margin, from which light has spread into the picture.
     """
-    blur = _gaussian(picture.shape, sigma)
-    down, across = _frequencies(picture.shape)
-    roughness = 4 * (np.sin(down / 2) ** 2 + np.sin(across / 2) ** 2)
-    diagonal = weight * blur**2 + roughness
-    zero = np.float32(0)
-    pull = -_forward(np.diff(slopes[0], axis=0, prepend=zero) + np.diff(slopes[1], prepend=zero))
-    start = (weight * blur * _forward(picture) + pull) / diagonal
 
-    def normal(flat: Array) -> Array:
-        spectrum = flat.reshape(picture.shape)
-        return weight * blur * _forward(seen * _inverse(blur * spectrum)) + roughness * spectrum
+    def __init__(
+        self, picture: Floats, seen: Array, sigma: float, weight: float, slopes: Floats
+    ) -> None:
+        self._picture, self._seen, self._slopes = picture, seen, slopes
+        self._blur = _gaussian(picture.shape, sigma)
+        self._back = weight * self._blur
+        down, across = _frequencies(picture.shape)
+        self._roughness = 4 * (np.sin(down / 2) ** 2 + np.sin(across / 2) ** 2)
 
-    # Solving for the correction keeps float32 from cancelling.
-    residual = weight * blur * _forward(~seen * (_inverse(blur * start) - picture))
-    square = (picture.size, picture.size)
-    correction, _ = cg(
-        LinearOperator(square, normal, dtype=np.float32),
-        residual.ravel(),
-        M=LinearOperator(square, lambda flat: flat / diagonal.ravel(), dtype=np.float32),
-        maxiter=BORDER_STEPS,
-        atol=1e-9,
-    )
-    return _inverse(start + correction.reshape(picture.shape))
+    def solve(self) -> Floats:
+        """With even trust. Were the margin seen, the first division would be the answer."""
+        right_side = self._back * _forward(self._picture) + _gathered(self._slopes)
+        start = _inverse(right_side / (self._back * self._blur + self._roughness))
+        return self._refined(start, None, BORDER_STEPS)
+
+    def reweighted(self, result: Floats) -> Floats:
+        """Again, with less trust in the slopes where `result` had to leave them.
+
+        So the edges that only the NIR has grow sharper, and flat parts ring less.
+        """
+        missed = ndimage.gaussian_filter((gradients(result) - self._slopes) ** 2, (0, 1, 1))
+        doubt = missed + SLOPE_DOUBT * self._slopes**2
+        trust = TYPICAL_TRUST / (doubt / (doubt.mean() + 1e-30) + LEAST_DOUBT)
+        return self._refined(result, trust, REWEIGHTED_STEPS)
+
+    def _refined(self, start: Floats, trust: Array | None, steps: int) -> Floats:
+        """Conjugate gradients on the spectrum of a correction, which keeps float32 from cancelling."""
+        shape, square = start.shape, (start.size, start.size)
+        typical = 1 if trust is None else np.exp(np.log(trust).mean())
+        diagonal = (self._back * self._blur + typical * self._roughness).ravel()
+
+        def normal(flat: Array) -> Array:
+            spectrum = flat.reshape(shape)
+            fitted = self._back * _forward(self._seen * _inverse(self._blur * spectrum))
+            if trust is None:
+                return np.asarray(fitted + self._roughness * spectrum)
+            return fitted + _gathered(trust * gradients(_inverse(spectrum)))
+
+        unexplained = self._seen * (self._picture - _inverse(self._blur * _forward(start)))
+        missed = (self._slopes - gradients(start)) * (1 if trust is None else trust)
+        correction, _ = cg(
+            LinearOperator(square, normal, dtype=np.float32),
+            (self._back * _forward(unexplained) + _gathered(missed)).ravel(),
+            M=LinearOperator(square, lambda flat: flat / diagonal, dtype=np.float32),
+            maxiter=steps,
+            atol=1e-9,
+        )
+        return start + _inverse(correction.reshape(shape))
+
+
+def _gathered(slopes: Array) -> Floats:
+    """The spectrum of the transpose of `gradients`."""
+    total = -slopes.sum(0)
+    total[1:] += slopes[0, :-1]
+    total[:, 1:] += slopes[1, :, :-1]
+    return _forward(total)
 
 
 def _frequencies(shape: tuple[int, ...]) -> tuple[Array, ...]:
