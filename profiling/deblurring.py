@@ -9,12 +9,15 @@ import argparse
 from pathlib import Path
 
 import numpy as np
-from harness import fft_floor, median_seconds, peak_megabytes
+from harness import fft_floor, field_camera, median_seconds, peak_megabytes
 from scipy import ndimage, optimize
 
+from rgbir_fast import restore
 from rgbir_fast.arrays import Array
-from rgbir_fast.methods.guided import deblur, deblur_and_measure
-from rgbir_fast.report.measures import decibels
+from rgbir_fast.camera.forward import TYPICAL_EXPOSURE, capture
+from rgbir_fast.isp import srgb
+from rgbir_fast.methods.guided import deblur, deblur_and_measure, deblur_infrared
+from rgbir_fast.report.measures import decibels, psnr
 from rgbir_fast.report.scenes import read_scene, scene_files
 
 MEGAPIXEL = (1000, 1000)
@@ -68,6 +71,19 @@ def quality(scenes: dict[str, Array], sigma: float) -> None:
     print(f"| mean | {' | '.join(f'{value:.2f}' for value in np.mean(rows, 0))} |")
 
 
+def after_restoring(scenes: dict[str, Array], method: str, defocus: float) -> None:
+    camera = field_camera("BGGI", defocus)
+    print(f"IR PSNR after {method}, which is not told of a defocus of {defocus:g} pixels:")
+    scores = []
+    for name, encoded in scenes.items():
+        scene = srgb.decode(encoded)
+        raw = capture(TYPICAL_EXPOSURE * scene, camera)
+        image = restore(raw, camera.replace(kernels=None), method=method) / TYPICAL_EXPOSURE
+        scores.append([psnr(each, scene)[1] for each in (image, deblur_infrared(image))])
+        print("{:20} {:.2f} dB, deblurred {:.2f}".format(name, *scores[-1]))
+    print("{:20} {:.2f} dB, deblurred {:.2f}".format("mean", *np.mean(scores, 0)))
+
+
 def speed(scene: Array, sigma: float) -> None:
     scene = np.pad(scene, [(0, MEGAPIXEL[0]), (0, MEGAPIXEL[1]), (0, 0)], "symmetric")
     scene = scene[: MEGAPIXEL[0], : MEGAPIXEL[1]]
@@ -85,11 +101,15 @@ def main() -> None:
     parser.add_argument("folder", type=Path)
     parser.add_argument("--sigma", type=float, default=3.0)
     parser.add_argument("--speed", action="store_true", help="time a megapixel instead")
+    parser.add_argument("--after", metavar="METHOD", help="deblur the IR that this restores")
+    parser.add_argument("--defocus", type=float, default=5.0, help="for --after")
     arguments = parser.parse_args()
     pairs = scene_files([arguments.folder], infrared=True)[: 1 if arguments.speed else None]
     scenes = {pair.name: read_scene(*pair, linear=True).astype(np.float32) for pair in pairs}
     if arguments.speed:
         speed(scenes[pairs[0].name], arguments.sigma)
+    elif arguments.after:
+        after_restoring(scenes, arguments.after, arguments.defocus)
     else:
         quality(scenes, arguments.sigma)
 

@@ -48,8 +48,10 @@ def deblur(
     infrared, colour = read_picture(nir, 1)[0], read_picture(guide, 3)[0]
     with progress("Deblurring", 1) as report:
         result, used = deblur_and_measure(infrared, colour, sigma, scales, report)
-    write_like(output, result, read_array(nir).dtype)
-    if sigma is None:
+    write_like(output, result, read_array(nir))
+    if sigma is None and not used:
+        say("Blur: none found, so the picture is unchanged. If it is blurred, give --sigma.")
+    elif sigma is None:
         say(
             f"Blur: estimated as a Gaussian of sigma {used:.2f} pixels. If it is not, give --sigma."
         )

@@ -10,6 +10,7 @@ import tifffile
 
 from rgbir_fast.arrays import Array, Floats
 from rgbir_fast.atomic import whole_file
+from rgbir_fast.camera.levels import likely_scale
 from rgbir_fast.errors import RgbirError
 from rgbir_fast.files.pictures import TIFF_SUFFIXES, write_array
 
@@ -19,13 +20,19 @@ def check_suffix(path: Path) -> None:
         raise RgbirError(f"cannot tell a format from {path}; end it in .png, .tif or .npy")
 
 
-def write_like(path: Path, picture: Floats, source: np.dtype[Any]) -> None:
-    """A grey picture in the sample type of its source, as far as the format allows. .npy is float."""
-    suffix = path.suffix.lower()
-    if suffix == ".png" or (suffix != ".npy" and source.kind == "u"):
-        write_array(path, _integers(picture, np.uint8 if source.itemsize == 1 else np.uint16))
-    else:
-        write_array(path, picture.clip(0, 1) if source.kind == "u" else picture)
+def write_like(path: Path, picture: Floats, source: Array) -> None:
+    """A grey picture made from `source`, which `read_picture` scaled, at the source's depth.
+
+    .npy is float32 from 0 to 1, so a source of floats in counts is scaled by its likely depth.
+    """
+    suffix, floats = path.suffix.lower(), source.dtype.kind == "f"
+    if floats and suffix not in TIFF_SUFFIXES:
+        picture = picture / (2 ** likely_scale(source).get("bit_depth", 1) - 1)
+    if not floats or (source.min() >= 0 and source.max() <= 1):
+        picture = picture.clip(0, 1)
+    if suffix == ".png" or (suffix != ".npy" and not floats):
+        picture = _integers(picture, np.uint8 if source.itemsize == 1 else np.uint16)
+    write_array(path, picture)
 
 
 def channel_files(path: Path, channels: int) -> list[Path]:

@@ -44,10 +44,10 @@ class Fourier:
         self._to_filters = to_filters[:, present]
         self._carriers = (np.argwhere(present) * np.floor_divide(size, period)).astype(np.int32)
         window = np.outer(*(crop_window(size[n], period[n], self.colour_share) for n in (0, 1)))
-        rest = 1 - sum(np.roll(window, carrier, (0, 1)) for carrier in self._carriers)
+        rest = 1 - np.sum([np.roll(window, carrier, (0, 1)) for carrier in self._carriers], 0)
         self._window = lane_table(window / window.size)  # FFTW does not normalise
         self._rest = lane_table(rest * (self.colour_share < 1) / window.size)
-        self._used = window.reshape(height, -1, LANES).any(2)
+        self._used = window.reshape(height, -1, LANES).max(2) > 0
 
     def begin(self, frame: Frame) -> Callable[[Tile], None]:
         crosstalk = frame.exposure.crosstalk

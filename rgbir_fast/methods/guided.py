@@ -25,12 +25,16 @@ MOST_SCALES = 6
 class Tuning:
     coarsest_sigma: float = 0.75  # the pyramid halves until about this much blur is left
     unshared: float = 0.5  # the part of the NIR's gradients that the guide is expected to miss
-    most_weight: float = 40.0**2  # on the data: beyond this, errors in the blur would ring
+    weights: tuple[float, float] = (1e-3, 1600)  # least and most: more makes a wrong blur ring
+    least_sigma: float = 0.55  # a picture found to be sharper than this is left as it is
+    highest_frequency: float = math.pi  # that is asked for the blur, in radians a pixel
     narrowest_window: float = 1.0  # for the similarity maps, which otherwise follow the blur
     margin: float = 4.0  # in sigmas, solved for beyond each border
 
 
 TUNING = Tuning()
+# Restoration has put colour's finest detail into the IR, where it hides the blur and the noise.
+AFTER_RESTORING = Tuning(weights=(0.1, 0.3), least_sigma=1.25, highest_frequency=1.2)
 
 
 def deblur(
@@ -73,7 +77,8 @@ def deblur_infrared(image: Floats) -> Floats:
     if image.shape[2] != len(BANDS):
         raise RgbirError("a Bayer frame has no IR to deblur; restore it without deblurring")
     colour = image[..., :INFRARED]
-    return np.dstack([colour, deblur(image[..., INFRARED], colour)])
+    infrared, _ = deblur_and_measure(image[..., INFRARED], colour, tuning=AFTER_RESTORING)
+    return np.dstack([colour, infrared])
 
 
 def deblur_and_measure(
@@ -82,31 +87,42 @@ def deblur_and_measure(
     sigma: float | None = None,
     scales: int | None = None,
     progress: Callable[[float], None] = lambda done: None,
+    tuning: Tuning = TUNING,
 ) -> tuple[Floats, float]:
-    """`deblur`, and the sigma that it used. `progress` is told the share that is done."""
-    infrared, colour = _checked(nir, guide)
+    """`deblur`, and the sigma that it took out. `progress` is told the share that is done."""
+    original, colour = _checked(nir, guide)
     if sigma is not None:
         sigma = in_range("sigma", sigma, 0, MOST_SIGMA)
     if scales is not None:
         scales = whole_in_range("scales", scales, 1, MOST_SCALES)
-    level, spread = float(infrared.mean(dtype=np.float64)), float(np.ptp(infrared))
-    if spread == 0:
-        return infrared.copy(), sigma or 0.0
-    infrared, planes = (infrared - level) / spread, guide_planes(colour / (np.ptp(colour) or 1))
+    level, spread = float(original.mean(dtype=np.float64)), float(np.ptp(original))
+    if spread == 0 or (sigma is None and not np.ptp(colour, (0, 1)).any()):
+        return original, 0.0  # there is no edge to measure a blur by
+    infrared, planes = (original - level) / spread, guide_planes(colour / (np.ptp(colour) or 1))
 
-    blur = estimate_blur(infrared, planes[0], sigma)
+    blur = estimate_blur(infrared, planes[0], sigma, tuning.highest_frequency)
+    if blur.sigma <= (tuning.least_sigma if sigma is None else 0):
+        return original, 0.0
     if scales is None:
-        halvings = round(math.log2(max(blur.sigma / TUNING.coarsest_sigma, 1)))
+        halvings = round(math.log2(max(blur.sigma / tuning.coarsest_sigma, 1)))
         scales = min(1 + halvings, MOST_SCALES)
-    return level + spread * _coarse_to_fine(infrared, planes, blur, scales, progress), blur.sigma
+    sharp = _coarse_to_fine(infrared, planes, blur, scales, progress, tuning)
+    return level + spread * sharp, blur.sigma
 
 
 def _coarse_to_fine(
-    infrared: Floats, guide: Floats, blur: Blur, scales: int, progress: Callable[[float], None]
+    infrared: Floats,
+    guide: Floats,
+    blur: Blur,
+    scales: int,
+    progress: Callable[[float], None],
+    tuning: Tuning,
 ) -> Floats:
-    unshared = TUNING.unshared * blur.contrast * float(gradients(guide[0]).std())
-    weight = float(np.clip((unshared / blur.noise) ** 2, 1e-3, TUNING.most_weight))
-    margins = [_margins(side, blur.sigma, 2 ** (scales - 1)) for side in infrared.shape]
+    unshared = tuning.unshared * blur.contrast * float(gradients(guide[0]).std())
+    weight = float(np.clip((unshared / blur.noise) ** 2, *tuning.weights))
+    margins = [
+        _margins(side, tuning.margin * blur.sigma, 2 ** (scales - 1)) for side in infrared.shape
+    ]
     seen = np.pad(np.ones(infrared.shape, bool), margins)
     infrared, guide = np.pad(infrared, margins, "edge"), np.pad(guide, [(0, 0), *margins], "edge")
 
@@ -118,11 +134,11 @@ def _coarse_to_fine(
             resized(guide, shape),
             blur.sigma / factor,
         )
-        window = max(sigma, TUNING.narrowest_window)
+        window = max(sigma, tuning.narrowest_window)
         if maps is None:
             maps = similarity_maps(picture, blurred(planes, sigma), window)
         slopes = (resized(maps, shape) * gradients(planes)).sum(1)
-        inside = seen.reshape(shape[0], factor, shape[1], factor).all((1, 3))
+        inside = seen[::factor, ::factor] & seen[factor - 1 :: factor, factor - 1 :: factor]
         fit = GradientFit(picture, inside, sigma, weight * factor**2, slopes)
         result = fit.reweighted(fit.solve())
         if factor > 1:
@@ -132,9 +148,9 @@ def _coarse_to_fine(
     return result[top:-bottom, left:-right]
 
 
-def _margins(side: int, sigma: float, multiple: int) -> tuple[int, int]:
+def _margins(side: int, least: float, multiple: int) -> tuple[int, int]:
     """Before and after, making a size that every scale divides and that transforms fast."""
-    before = multiple * math.ceil((TUNING.margin * sigma + 1) / multiple)
+    before = multiple * math.ceil((least + 1) / multiple)
     total = multiple * fft.next_fast_len(math.ceil((side + 2 * before) / multiple), real=True)
     return before, total - side - before
 

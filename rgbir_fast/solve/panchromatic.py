@@ -38,7 +38,7 @@ SETTINGS = Settings()
 def blur_kernel() -> Doubles:
     """B of Eq. 14."""
     line = np.exp(-np.array([1, 0, 1]) / (2 * SETTINGS.blur_variance))
-    return np.outer(line, line) / line.sum() ** 2
+    return np.asarray(np.outer(line, line) / line.sum() ** 2)
 
 
 def pan_kernel(pattern: Pattern) -> Doubles:

@@ -8,7 +8,7 @@ from __future__ import annotations
 from rgbir_fast.arrays import Floats
 from rgbir_fast.solve.jit import kernel
 from rgbir_fast.solve.lane_memory import load, store, store_complex
-from rgbir_fast.solve.lanes import LANES, broadcast, join, maximum, sqrt
+from rgbir_fast.solve.lanes import LANES, broadcast, join, maximum, minimum, sqrt
 from tiles.grid import Core
 
 SCALE = 255.0  # the edge weights are made for 8-bit counts
@@ -32,24 +32,24 @@ def reconstruct(colours: Floats, sites: Floats, weights: Floats, spare: Floats) 
     """
     red, green, blue = colours[RED], colours[GREEN], colours[BLUE]
     first, second, ones = spare[0], spare[1], spare[2]
-    _to_counts(colours)
+    ceiling = _to_counts(colours, first)
     _squared_slopes(green, sites[GREEN], spare)
     _edge_weights(spare, weights)
 
     ones[:] = 1
-    _fill(green, ones, red, weights, _AXES, sites[NOT_GREEN], 1.0)
+    _fill(green, ones, red, weights, _AXES, sites[NOT_GREEN], 1.0, ceiling)
     for own, other in ((RED, BLUE), (BLUE, RED)):
         for lines, where in ((_DIAGONALS, other), (_AXES, GREEN)):
             _divide(colours[own], green, first)
-            _fill(colours[own], green, first, weights, lines, sites[where], 1.0)
+            _fill(colours[own], green, first, weights, lines, sites[where], 1.0, ceiling)
     for _ in range(ROUNDS):
         _divide(green, red, first)
         _divide(green, blue, second)
-        _fill(green, red, first, weights, _ALL, sites[NOT_GREEN], 1.0)
-        _fill(green, blue, second, weights, _ALL, sites[NOT_GREEN], 0.5)
+        _fill(green, red, first, weights, _ALL, sites[NOT_GREEN], 1.0, ceiling)
+        _fill(green, blue, second, weights, _ALL, sites[NOT_GREEN], 0.5, ceiling)
         for own, missing in ((RED, NOT_RED), (BLUE, NOT_BLUE)):
             _divide(colours[own], green, first)
-            _fill(colours[own], green, first, weights, _ALL, sites[missing], 1.0)
+            _fill(colours[own], green, first, weights, _ALL, sites[missing], 1.0, ceiling)
 
 
 @kernel
@@ -68,12 +68,20 @@ def unmix_core(colours: Floats, unmix: Floats, core: Core, planes: Floats) -> No
 
 
 @kernel
-def _to_counts(colours: Floats) -> None:
+def _to_counts(colours: Floats, spare: Floats) -> float:
+    """Gives the most that an estimate may be: white, or a sample above that."""
+    brightest = broadcast(SCALE + OFFSET)
     for y in range(colours.shape[1]):
         for x in range(0, colours.shape[2], LANES):
             counts = maximum(load(colours, (0, y, x)) * SCALE + OFFSET, LEAST)
             for band in range(3):
                 store(colours, (band, y, x), counts)
+            brightest = maximum(brightest, counts)
+    store(spare, (0, 0), brightest)
+    ceiling = 0.0
+    for lane in range(LANES):
+        ceiling = max(ceiling, spare[0, lane])
+    return ceiling
 
 
 @kernel
@@ -119,6 +127,7 @@ def _fill(
     lines: tuple[int, int],
     sites: Floats,
     share: float,
+    ceiling: float,
 ) -> None:
     """Eq. 4 and 5: at `sites`, move `target` by `share` towards guide × the neighbours' mean ratio."""
     for y in range(RIM, len(target) - RIM):
@@ -132,5 +141,5 @@ def _fill(
                 total += ahead * load(ratios, (y + down, x + across))
                 total += behind * load(ratios, (y - down, x - across))
                 weight += ahead + behind
-            estimate = load(guide, (y, x)) * total / weight
+            estimate = minimum(load(guide, (y, x)) * total / weight, ceiling)
             store(target, (y, x), moved * estimate + (1 - moved) * load(target, (y, x)))

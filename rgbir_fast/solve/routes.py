@@ -44,7 +44,8 @@ def through_pixels(frame: Floats, mask: Doubles, interpolation: str) -> Iterator
 
 def unmixing(mask: Doubles) -> Doubles:
     """(channels, rows, columns): the least-squares way from a super-pixel back to the channels."""
-    return np.linalg.pinv(mask.reshape(-1, mask.shape[2])).reshape(-1, *mask.shape[:2])
+    inverse = np.linalg.pinv(mask.reshape(-1, mask.shape[2]))
+    return np.asarray(inverse.reshape(-1, *mask.shape[:2]), np.float64)
 
 
 def tiled(cell: Array, shape: tuple[int, ...]) -> Floats:
