@@ -15,6 +15,11 @@ DEFAULT_METHOD = "full"
 METHODS = {
     "direct": "direct.Direct",
     "full": "full.Full",
+    "fourier": "fourier.Fourier",
+    "fourier-luminance": "fourier.FourierLuminance",
+    "kimmel": "kimmel.Kimmel",
+    "kimmel-enhanced": "kimmel.KimmelEnhanced",
+    "kwon": "kwon.Kwon",
     "sequential": "sequential.Sequential",
     "tang": "tang.Tang",
     "tang-direct": "tang_direct.TangDirect",
