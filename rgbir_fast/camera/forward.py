@@ -8,7 +8,7 @@ import numpy as np
 
 from rgbir_fast.arrays import Array, Doubles, Shape
 from rgbir_fast.camera.frame import check_shape
-from rgbir_fast.camera.lens import node_weights
+from rgbir_fast.camera.lens import node_weights, spread_nodes
 from rgbir_fast.camera.model import Camera
 from rgbir_fast.camera.noise import TYPICAL_NOISE
 
@@ -76,17 +76,20 @@ class ForwardModel:
 
 
 def with_typical_sensor(camera: Camera) -> Camera:
-    """Fill in the crosstalk and noise that a camera leaves open, where there is no frame to ask."""
+    """Fill in what a camera leaves open, where there is no frame to ask. IR is then in focus."""
     crosstalk = (
         TYPICAL_CROSSTALK if camera.bands == len(TYPICAL_CROSSTALK) else np.eye(camera.bands)
     )
     typical = {"crosstalk": crosstalk, "shot": TYPICAL_NOISE[0], "read": TYPICAL_NOISE[1]}
-    return camera.replace(**{key: typical[key] for key in typical if getattr(camera, key) is None})
+    changes = {key: typical[key] for key in typical if getattr(camera, key) is None}
+    return camera.replace(**changes | ({"defocus": 0} if camera._defocus_is_open() else {}))
 
 
 def capture(scene: Array, camera: Camera, seed: int = 0) -> Array:
-    """Sensor counts for a linear (H, W, bands) scene: blurred, mixed, sampled, noisy and clipped."""
+    """Sensor counts for a linear (H, W, bands) scene: shaded, blurred, mixed, noisy and clipped."""
     check_shape(scene.shape[:2], camera._mosaic)
+    if camera.shading is not None:
+        scene = scene / spread_nodes(camera.shading, scene.shape[:2])
     light = ForwardModel(camera, scene.shape[:2]).apply(scene)
     variance = (camera.shot or 0) * np.maximum(light, 0) + (camera.read or 0)
     light += np.sqrt(variance) * np.random.default_rng(seed).standard_normal(light.shape)

@@ -7,7 +7,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rgbir_fast.arrays import Doubles
+from rgbir_fast.arrays import Doubles, Shape
 from rgbir_fast.camera.pattern import BANDS, INFRARED
 from rgbir_fast.errors import RgbirError
 
@@ -50,20 +50,21 @@ def check_kernels(kernels: ArrayLike, bands: int) -> Doubles:
     return grid
 
 
-def simple_kernels(blur: float, defocus: float, bands: int) -> Doubles:
-    """A 1×1 grid: a Gaussian of sigma `blur` in every band, and in IR a disc of radius `defocus` too.
+def simple_kernels(blur: float, defocus: ArrayLike, bands: int) -> Doubles:
+    """A Gaussian of sigma `blur` in every band, and in IR a disc of radius `defocus` too.
 
-    Both are drawn finely, then averaged over each pixel.
+    Both are drawn finely, then averaged over each pixel. One radius gives a 1×1 grid, and a
+    grid of radii a grid of kernels.
     """
-    radius = math.ceil(4 * blur + defocus)
-    size = 2 * radius + 1
+    grid = np.atleast_2d(np.asarray(defocus, np.float64))
+    size = 2 * math.ceil(4 * blur + grid.max()) + 1
     fine = (np.arange(size * _SUBSAMPLES) + 0.5) / _SUBSAMPLES - size / 2
     spread = np.exp(-0.5 * (np.subtract.outer(fine, fine) / max(blur, 1e-3)) ** 2)
     to_pixels = spread.reshape(size, _SUBSAMPLES, -1).sum(1)
     distance = np.hypot.outer(fine, fine)
-    radii = [defocus if band == INFRARED else 0 for band in range(bands)]
+    radii, places = np.unique(grid[..., None] * (np.arange(bands) == INFRARED), return_inverse=True)
     kernels = np.array([to_pixels @ (distance <= r + 1e-6) @ to_pixels.T for r in radii])
-    return normalised(kernels[None, None])
+    return normalised(kernels[places.reshape(*grid.shape, bands)])
 
 
 def normalised(grid: Doubles) -> Doubles:
@@ -74,6 +75,14 @@ def node_weights(positions: ArrayLike, length: int, nodes: int) -> Doubles:
     """(positions, nodes) shares of each node along one axis. Pixel n is centred on n + 0.5."""
     place = np.clip(np.asarray(positions) * nodes / length - 0.5, 0, nodes - 1)
     return np.asarray(np.maximum(1 - np.abs(np.subtract.outer(place, np.arange(nodes))), 0))
+
+
+def spread_nodes(values: Doubles, shape: Shape) -> Doubles:
+    """(rows, columns, bands) values on nodes, blended to every pixel of a frame."""
+    down, across = (
+        node_weights(np.arange(shape[n]) + 0.5, shape[n], values.shape[n]) for n in (0, 1)
+    )
+    return np.asarray(across @ np.tensordot(down, values, 1))
 
 
 def reach(grid: Doubles, share: float = 0.98) -> int:

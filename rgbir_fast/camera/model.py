@@ -2,19 +2,24 @@
 
 from __future__ import annotations
 
+import math
 import os
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from rgbir_fast.arrays import Array, Doubles
+from rgbir_fast.camera import arguments as check
 from rgbir_fast.camera import lens
+from rgbir_fast.camera.aberrations import Aberrations
 from rgbir_fast.camera.crosstalk import check_crosstalk, estimate_crosstalk
-from rgbir_fast.camera.frame import as_frame, sample_blocks
+from rgbir_fast.camera.defocus import Sensor, estimate_defocus
+from rgbir_fast.camera.frame import as_frame, check_shape, sample_blocks
 from rgbir_fast.camera.noise import estimate_noise
-from rgbir_fast.camera.pattern import Pattern, split_bit_depth
+from rgbir_fast.camera.pattern import INFRARED, Pattern, split_bit_depth
 from rgbir_fast.camera.presets import PRESETS
 from rgbir_fast.camera.profile import read_profile, write_profile
 from rgbir_fast.errors import RgbirError, in_range, suggest, whole_in_range
@@ -45,7 +50,15 @@ class Camera:
         (rows, columns, bands, k, k) blur kernels over the frame, with k odd.
     blur, defocus
         In place of `kernels`: the sigma of a Gaussian in all bands, and the radius of a disc in
-        IR, in pixels. Left out, the blur is mild and there is no defocus.
+        IR, in pixels. `defocus` may be a (rows, columns) grid of radii, or "auto" to have it
+        estimated from each frame. With no lens given, the blur is mild and the defocus "auto".
+    aberrations, lights
+        A lens model for all distances, and a crosstalk matrix for each named light. See `select`.
+    shading
+        (rows, columns, bands) gains for the restored bands, on nodes placed like the kernels'.
+    white_balance, color_matrix
+        Three gains, and the (3, 3) matrix that then leads to linear sRGB. Like `shading`, they
+        serve pictures made for viewing: a restoration is returned without them.
     defects
         (x, y) of each stuck or hot pixel. `full` and `tang` treat them as missing samples.
     size
@@ -69,7 +82,12 @@ class Camera:
     read: float | None
     kernels: Doubles | None
     blur: float | None
-    defocus: float | None
+    defocus: float | Doubles | Literal["auto"] | None
+    aberrations: dict[str, Any] | None
+    lights: dict[str, list[list[float]]] | None
+    shading: Doubles | None
+    white_balance: Doubles | None
+    color_matrix: Doubles | None
     defects: Array | None
     size: tuple[int, int] | None
 
@@ -88,7 +106,12 @@ class Camera:
         read: float | None = None,
         kernels: ArrayLike | None = None,
         blur: float | None = None,
-        defocus: float | None = None,
+        defocus: ArrayLike | Literal["auto"] | None = None,
+        aberrations: Mapping[str, Any] | None = None,
+        lights: Mapping[str, ArrayLike] | None = None,
+        shading: ArrayLike | None = None,
+        white_balance: ArrayLike | None = None,
+        color_matrix: ArrayLike | None = None,
         defects: ArrayLike | None = None,
         size: tuple[int, int] | None = None,
     ) -> None:
@@ -109,9 +132,20 @@ class Camera:
             "read": _optional("read", read, 0, 1),
             "kernels": None if kernels is None else lens.check_kernels(kernels, mosaic.bands),
             "blur": _optional("blur", blur, 0, lens.MOST_BLUR),
-            "defocus": _optional("defocus", defocus, 0, lens.MOST_DEFOCUS),
-            "defects": None if defects is None else _check_defects(defects),
-            "size": None if size is None else _check_size(size),
+            "defocus": None if defocus is None else check.check_defocus(defocus),
+            "aberrations": None
+            if aberrations is None
+            else check.check_aberrations(aberrations, mosaic.bands),
+            "lights": None if lights is None else check.check_lights(lights, mosaic.bands),
+            "shading": None if shading is None else check.check_shading(shading, mosaic.bands),
+            "white_balance": None
+            if white_balance is None
+            else check.check_white_balance(white_balance),
+            "color_matrix": None
+            if color_matrix is None
+            else check.check_color_matrix(color_matrix),
+            "defects": None if defects is None else check.check_defects(defects),
+            "size": None if size is None else check.check_size(size),
         }
         black, white = _levels(
             *(arguments[key] for key in ("bit_depth", "black_level", "white_level"))
@@ -141,41 +175,93 @@ class Camera:
             raise RgbirError(f"{path}: {error}") from None
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a profile. Any kernels go beside it, in NAME.kernels.npy."""
+        """Write a profile. Beside it go any NAME.kernels.npy and NAME.shading.npy."""
         write_profile(Path(path), self._arguments)
 
     def replace(self, **changes: Any) -> Camera:
-        """A copy with some arguments changed. None leaves a value open again."""
+        """A copy with some arguments changed. None leaves a value open again.
+
+        New kernels take the place of blur and defocus, and the other way round.
+        """
+        if changes.get("kernels") is not None:
+            changes = {"blur": None, "defocus": None} | changes
+        elif changes.get("blur") is not None or changes.get("defocus") is not None:
+            changes = {"kernels": None} | changes
         if isinstance(changes.get("pattern"), str) and split_bit_depth(changes["pattern"])[1]:
             changes.setdefault("bit_depth", None)
         return Camera(**self._arguments | changes)
 
-    def settle(self, raw: ArrayLike) -> Camera:
-        """A copy with the crosstalk and noise that this one leaves open estimated from `raw`.
+    def select(self, *, light: str | None = None, distance: float | None = None) -> Camera:
+        """A copy with the crosstalk of one of its `lights`, and kernels for `distance` metres."""
+        changes: dict[str, Any] = {}
+        if light is not None:
+            if not self.lights:
+                raise RgbirError(
+                    "the camera has no named lights; add one with rgbir calibrate crosstalk --light"
+                )
+            if (name := check.light_name(light)) not in self.lights:
+                raise RgbirError(f"the camera has no light {light!r}; {suggest(name, self.lights)}")
+            changes["crosstalk"] = self.lights[name]
+        if distance is not None:
+            if self.aberrations is None:
+                raise RgbirError(
+                    "the camera has no lens model for distances; fit one with rgbir calibrate lens"
+                )
+            metres = distance if distance == math.inf else in_range("distance", distance, 1e-3, 1e6)
+            changes["kernels"] = Aberrations(**self.aberrations).kernels(metres)
+        return self.replace(**changes) if changes else self
 
-        Settle a camera once for a video, so that its colour does not flicker.
+    def settle(self, raw: ArrayLike) -> Camera:
+        """A copy with the crosstalk, noise and defocus that are left open estimated from `raw`.
+
+        Settle a camera once for a video, so that its colour does not flicker. Only a sample of
+        the frame is read.
         """
-        frame = as_frame(raw, self._mosaic)
-        if self.crosstalk is not None and self.shot is not None and self.read is not None:
-            return self
+        frame = mosaic_view(raw, self._mosaic)
+        camera = self
+        if self.crosstalk is None or self.shot is None or self.read is None:
+            blocks = self._blocks(frame)
+            found: dict[str, Any] = {}
+            if self.crosstalk is None:
+                found["crosstalk"] = estimate_crosstalk(blocks, self._mosaic)
+            if self.shot is None or self.read is None:
+                shot, read = estimate_noise(blocks)
+                found["shot"] = min(shot, 1) if self.shot is None else self.shot
+                found["read"] = min(read, 1) if self.read is None else self.read
+            camera = self.replace(**found)
+        if not self._defocus_is_open():
+            return camera
+        assert camera.crosstalk is not None and camera.shot is not None and camera.read is not None
+        sensor = Sensor(self._mosaic, camera.crosstalk, camera.shot, camera.read, self._blur())
+        return camera.replace(defocus=estimate_defocus(frame, self._light, sensor))
+
+    def _light(self, counts: Array) -> Doubles:
+        """Sensor counts on a scale of 0 to 1."""
+        counts = np.asarray(counts, np.float64)
+        if not np.isfinite(counts).all():
+            raise RgbirError(
+                "the frame holds NaN or infinite samples; replace them with sensor counts"
+            )
+        return (counts - self.black_level) / (self.white_level - self.black_level)
+
+    def _blocks(self, frame: Array) -> Doubles:
+        """A sample of the frame, as `sample_blocks` lays it out, on a scale of 0 to 1."""
         most = _SAMPLED_PIXELS // (_BLOCK_SIDE**2 * self._mosaic.cell.size)
-        blocks = sample_blocks(frame, self._mosaic, _BLOCK_SIDE, most)
-        blocks = (blocks - self.black_level) / (self.white_level - self.black_level)
-        found: dict[str, Any] = {}
-        if self.crosstalk is None:
-            found["crosstalk"] = estimate_crosstalk(blocks, self._mosaic)
-        if self.shot is None or self.read is None:
-            shot, read = estimate_noise(blocks)
-            found["shot"] = min(shot, 1) if self.shot is None else self.shot
-            found["read"] = min(read, 1) if self.read is None else self.read
-        return self.replace(**found)
+        return self._light(sample_blocks(frame, self._mosaic, _BLOCK_SIDE, most))
+
+    def _blur(self) -> float:
+        return lens.MILD_BLUR if self.blur is None else self.blur
+
+    def _defocus_is_open(self) -> bool:
+        no_lens = self.kernels is None and self.blur is None and self.defocus is None
+        return self.bands > INFRARED and (no_lens or isinstance(self.defocus, str))
 
     def _kernel_grid(self) -> Doubles:
         """The lens as a grid of kernels that each sum to one, however it was given."""
         if self.kernels is not None:
             return lens.normalised(self.kernels)
-        blur = lens.MILD_BLUR if self.blur is None else self.blur
-        return lens.simple_kernels(blur, self.defocus or 0, self.bands)
+        radii = 0.0 if self.defocus is None or isinstance(self.defocus, str) else self.defocus
+        return lens.simple_kernels(self._blur(), radii, self.bands)
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError(f"a Camera cannot be changed; use camera.replace({name}=...)")
@@ -190,10 +276,10 @@ class Camera:
 
     def __repr__(self) -> str:
         shown = {key: repr(value) for key, value in self._arguments.items() if value is not None}
-        if self.crosstalk is not None:
-            shown["crosstalk"] = repr(self.crosstalk.tolist())
-        if self.kernels is not None:
-            shown["kernels"] = f"<array of shape {self.kernels.shape}>"
+        for key, value in self._arguments.items():
+            if isinstance(value, np.ndarray):
+                large = value.size > 32
+                shown[key] = f"<array of shape {value.shape}>" if large else repr(value.tolist())
         return f"Camera({', '.join(f'{key}={value}' for key, value in shown.items())})"
 
 
@@ -203,30 +289,19 @@ def preset_name(source: str | os.PathLike[str]) -> str | None:
     return name if name in PRESETS and not Path(source).is_file() else None
 
 
+def mosaic_view(raw: ArrayLike, pattern: Pattern) -> Array:
+    """`raw` as (H, W), checked like any frame but with no sample read or copied."""
+    frame = np.asarray(raw)
+    if frame.ndim == 3 and frame.shape[2] == 1:
+        frame = frame[..., 0]
+    if frame.ndim != 2 or frame.dtype.kind not in "uif":
+        return as_frame(frame, pattern)  # which says what is wrong
+    check_shape(frame.shape, pattern)
+    return frame
+
+
 def _optional(name: str, value: float | None, low: float, high: float) -> float | None:
     return None if value is None else in_range(name, value, low, high)
-
-
-def _check_size(size: tuple[int, int]) -> tuple[int, int]:
-    if np.shape(size) != (2,):
-        raise RgbirError(f"size is {size!r}; give (width, height)")
-    width, height = (whole_in_range("a side in size", side, 1, 1 << 20) for side in size)
-    return width, height
-
-
-def _check_defects(defects: ArrayLike) -> Array:
-    try:
-        places = np.array(defects, np.float64)
-    except (TypeError, ValueError):
-        places = np.array(np.nan)
-    places = places if places.size else places.reshape(0, 2)
-    if places.shape[1:] != (2,) or not (places == np.clip(places.round(), 0, 1 << 20)).all():
-        raise RgbirError(
-            "the defects are not pixels; give [x, y] for each, as whole numbers from 0"
-        )
-    pixels = places.astype(np.int64)
-    pixels.flags.writeable = False
-    return pixels
 
 
 def _levels(bits: int | None, black: float | None, white: float | None) -> tuple[float, float]:

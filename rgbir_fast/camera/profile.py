@@ -1,8 +1,10 @@
-"""The camera profile on disk: a TOML file, and its kernels beside it."""
+"""The camera profile on disk: a TOML file, and its kernels and shading beside it."""
 
 from __future__ import annotations
 
 import codecs
+from collections.abc import Iterable
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +15,7 @@ from tomlkit.exceptions import TOMLKitError
 
 from rgbir_fast.arrays import Array
 from rgbir_fast.atomic import whole_file
+from rgbir_fast.camera.aberrations import Aberrations
 from rgbir_fast.errors import RgbirError, suggest
 
 VERSION = 1
@@ -42,12 +45,25 @@ class _Noise(_Table):
 class _Lens(_Table):
     kernels: str | None = None
     blur: float | None = None
-    defocus: float | None = None
+    defocus: float | list[list[float]] | str | None = None
+    shading: str | None = None
+
+
+class _Color(_Table):
+    white_balance: list[float] | None = None
+    color_matrix: list[list[float]] | None = None
 
 
 # Each key is also the name of an argument of Camera.
-_TABLES: dict[str, type[_Table]] = {"sensor": _Sensor, "noise": _Noise, "lens": _Lens}
+_TABLES: dict[str, type[_Table]] = {
+    "sensor": _Sensor,
+    "noise": _Noise,
+    "lens": _Lens,
+    "color": _Color,
+}
 _HOME_OF = {key: name for name, table in _TABLES.items() for key in table.model_fields}
+_WHOLE_TABLES = ("lights", "aberrations")  # each of these tables is one argument
+_ARRAY_FILES = ("kernels", "shading")  # keys of [lens] that name a file
 
 
 def read_profile(path: Path) -> dict[str, Any]:
@@ -56,44 +72,83 @@ def read_profile(path: Path) -> dict[str, Any]:
     _check_version(document.pop("version", None))
     arguments: dict[str, Any] = {}
     for name, keys in document.items():
-        if name not in _TABLES:
-            raise _unknown_key(name, None)
+        if name not in (*_TABLES, *_WHOLE_TABLES):
+            raise _unknown_key(name, None, (*_TABLES, *_WHOLE_TABLES))
         if not isinstance(keys, dict):
             raise RgbirError(f"{name} is not a table; write [{name}] on a line above its keys")
     for name, table in _TABLES.items():
         arguments |= _read_table(name, table, document.get(name, {}))
-    if "kernels" in arguments:
-        arguments["kernels"] = _read_kernels(_beside(path, arguments["kernels"]))
-    return arguments
+    for key in _ARRAY_FILES:
+        if key in arguments:
+            arguments[key] = _read_array(_beside(path, arguments[key]), key)
+    return arguments | {name: document[name] for name in _WHOLE_TABLES if name in document}
+
+
+def read_aberrations(keys: dict[str, Any]) -> dict[str, Any]:
+    return _read_table("aberrations", Aberrations, keys)
 
 
 def files_of(path: Path) -> list[Path]:
-    """A valid profile, and the file of kernels that it names."""
-    name = _parse(path).get("lens", {}).get("kernels")
-    return [path] if name is None else [path, _beside(path, name)]
+    """A valid profile, and the files that it names."""
+    lens = _parse(path).get("lens", {})
+    return [path, *(_beside(path, lens[key]) for key in _ARRAY_FILES if key in lens)]
 
 
 def kernel_file(path: Path) -> Path:
     """Where `write_profile` puts a profile's kernels."""
-    return path.with_name(f"{path.stem}.kernels.npy")
+    return _array_file(path, "kernels")
+
+
+def files_beside(path: Path, arguments: dict[str, Any]) -> list[Path]:
+    """The files that writing these arguments to the profile `path` makes besides it."""
+    return [_array_file(path, key) for key in _ARRAY_FILES if arguments.get(key) is not None]
 
 
 def write_profile(path: Path, arguments: dict[str, Any]) -> None:
-    """Write the arguments of Camera that are not None. Kernels go to NAME.kernels.npy."""
-    given = {key: value for key, value in arguments.items() if value is not None}
-    kernels = given.get("kernels")
-    kernel_path = kernel_file(path)
-    if kernels is not None:
-        given["kernels"] = kernel_path.name
-    document: dict[str, Any] = {"version": VERSION}
+    """Write the arguments of Camera that are not None."""
+    _write(path, tomlkit.parse(f"version = {VERSION}\n"), arguments)
+
+
+def update_profile(path: Path, changes: dict[str, Any]) -> None:
+    """Set some keys of a valid profile, and remove those set to None. All else stays as written."""
+    _write(path, _document(path), changes)
+
+
+def _write(path: Path, document: tomlkit.TOMLDocument, changes: dict[str, Any]) -> None:
+    arrays = {key: changes[key] for key in _ARRAY_FILES if changes.get(key) is not None}
+    changes = changes | {key: _array_file(path, key).name for key in arrays}
     for key, home in _HOME_OF.items():
-        if key in given:
-            document.setdefault(home, {})[key] = _to_toml(given[key])
-    with whole_file(path) as draft:
+        if key in changes:
+            _set(document, home, key, changes[key])
+    for name in _WHOLE_TABLES:
+        for key, value in (changes.get(name) or {}).items():
+            _set(document, name, key, value)
+    # No file takes its name until all are written.
+    with whole_file(path) as draft, ExitStack() as drafts:
         draft.write_text(tomlkit.dumps(document), encoding="utf-8")
-        if kernels is not None:
-            with whole_file(kernel_path) as kernel_draft, kernel_draft.open("wb") as file:
-                np.save(file, kernels)
+        for key, array in arrays.items():
+            with drafts.enter_context(whole_file(_array_file(path, key))).open("wb") as file:
+                np.save(file, array)
+
+
+def _set(document: tomlkit.TOMLDocument, home: str, key: str, value: Any) -> None:
+    home = _as_spelt(home, document)
+    if home not in document and value is not None:
+        document[home] = tomlkit.table()
+    table: Any = document.get(home, {})
+    key = _as_spelt(key, table)
+    if value is not None:
+        table[key] = _to_toml(value)
+    elif key in table:
+        del table[key]
+
+
+def _as_spelt(key: str, table: Iterable[str]) -> str:
+    return next((name for name in table if name.lower() == key), key)
+
+
+def _array_file(path: Path, key: str) -> Path:
+    return path.with_name(f"{path.stem}.{key}.npy")
 
 
 def _beside(profile: Path, name: str) -> Path:
@@ -101,14 +156,20 @@ def _beside(profile: Path, name: str) -> Path:
 
 
 def _to_toml(value: Any) -> Any:
+    if np.ndim(value) > 1:
+        # Parsed, because appending to an array takes time in proportion to its length.
+        rows = "".join(f"    {row},\n" for row in np.asarray(value).tolist())
+        return tomlkit.array(f"[\n{rows}]" if rows else "[]")
     if isinstance(value, np.ndarray):
-        rows = tomlkit.array()
-        rows.extend(value.tolist())
-        return rows.multiline(True)
+        return value.tolist()
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
 def _parse(path: Path) -> dict[str, Any]:
+    return _lower_keys(_document(path).unwrap())
+
+
+def _document(path: Path) -> tomlkit.TOMLDocument:
     try:
         with path.open("rb") as file:
             data = file.read(LARGEST_PROFILE + 1)
@@ -117,7 +178,7 @@ def _parse(path: Path) -> dict[str, Any]:
     if len(data) > LARGEST_PROFILE:
         raise RgbirError(f"is over {LARGEST_PROFILE >> 20} MB; give a camera profile in TOML")
     try:
-        return _lower_keys(tomlkit.parse(_decode(data)).unwrap())
+        return tomlkit.parse(_decode(data))
     except (TOMLKitError, RecursionError) as error:
         raise RgbirError(f"is not valid TOML ({error}); mend that line") from None
 
@@ -131,8 +192,10 @@ def _decode(data: bytes) -> str:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
     else:
         encoding = "utf-8-sig"
-    # A legacy code page can only show in comments and in a file's name, which then is not found.
-    text = data.decode(encoding, errors="replace")
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError:  # a legacy code page shows only in comments and names
+        text = data.decode("cp1252" if encoding == "utf-8-sig" else encoding, errors="replace")
     return text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ").rstrip("\x1a")
 
 
@@ -156,18 +219,17 @@ def _check_version(version: object) -> None:
         raise RgbirError(f"{found}; make its first line: version = {VERSION}")
 
 
-def _unknown_key(key: str, table: str | None) -> RgbirError:
+def _unknown_key(key: str, table: str | None, known: Iterable[str]) -> RgbirError:
     place = f" in [{table}]" if table else ""
     if key in _HOME_OF:
         return RgbirError(f"unknown key {key!r}{place}; it belongs under [{_HOME_OF[key]}]")
-    known = _TABLES[table].model_fields if table else _TABLES
     return RgbirError(f"unknown key {key!r}{place}; {suggest(key, known)}")
 
 
-def _read_table(name: str, table: type[_Table], keys: dict[str, Any]) -> dict[str, Any]:
+def _read_table(name: str, table: type[BaseModel], keys: dict[str, Any]) -> dict[str, Any]:
     for key in keys:
         if key not in table.model_fields:
-            raise _unknown_key(key, name)
+            raise _unknown_key(key, name, table.model_fields)
         if isinstance(keys[key], bool):  # which pydantic would take for 0 or 1
             raise RgbirError(f"{key} in [{name}] is not a switch; give it a value, or leave it out")
     try:
@@ -182,7 +244,7 @@ def _read_table(name: str, table: type[_Table], keys: dict[str, Any]) -> dict[st
         ) from None
 
 
-def _read_kernels(path: Path) -> Array:
+def _read_array(path: Path, key: str) -> Array:
     try:
         if path.stat().st_size > LARGEST_KERNEL_FILE:
             raise RgbirError(f"{path} is over {LARGEST_KERNEL_FILE >> 30} GB; use a coarser grid")
@@ -192,7 +254,7 @@ def _read_kernels(path: Path) -> Array:
         raise
     except OSError as error:
         raise RgbirError(
-            f"cannot read the kernels {path} ({error.strerror}); give their path from the profile"
+            f"cannot read the {key} {path} ({error.strerror}); give the path from the profile"
         ) from None
     except Exception:
         raise RgbirError(f"{path} is not a whole .npy array; write it with numpy.save") from None

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from rgbir_fast.cli import demo, restore, simulate
+from rgbir_fast.cli import calibrate, demo, restore, simulate
 from rgbir_fast.cli.console import complain
 from rgbir_fast.errors import RgbirError
 
@@ -20,6 +20,7 @@ app = typer.Typer(
 )
 for command in (restore.restore, demo.demo, simulate.simulate):
     app.command()(command)
+app.add_typer(calibrate.app, name="calibrate")
 
 
 def _show_version(wanted: bool) -> None:

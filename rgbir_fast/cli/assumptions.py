@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from rgbir_fast.camera.lens import MILD_BLUR
 from rgbir_fast.camera.model import Camera, preset_name
 from rgbir_fast.camera.pattern import INFRARED
@@ -20,5 +22,24 @@ def assumptions(profile: str | None, stated: Camera, settled: Camera, how: str) 
         yield f"Crosstalk: {how}. IR leaks {red:.2f} into R, {green:.2f} into G, {blue:.2f} into B."
     if stated.shot is None or stated.read is None:
         yield f"Noise: {how}. shot = {settled.shot:.2g}, read = {settled.read:.2g}."
-    if stated.kernels is None and stated.blur is None and stated.defocus is None:
-        yield f"Lens: assumed to blur mildly (sigma {MILD_BLUR} pixels), with IR in focus."
+    if stated.crosstalk is None and stated.lights:
+        yield f"The profile has crosstalk for {', '.join(stated.lights)}. To use one, give --light."
+    if stated.kernels is None and (
+        stated._defocus_is_open() or stated.blur is stated.defocus is None
+    ):
+        yield f"Lens: {_lens(stated, settled, how)}"
+        if stated.aberrations:
+            yield "The profile has a lens model. To use it, give --distance."
+
+
+def _lens(stated: Camera, settled: Camera, how: str) -> str:
+    blur = f"assumed to blur mildly (sigma {MILD_BLUR} pixels)"
+    if stated.blur is not None:
+        blur = f"blurs by sigma {stated.blur:g} pixels"
+    if settled.bands <= INFRARED:
+        return f"{blur}."
+    radii = np.zeros(1) if settled._defocus_is_open() else np.asarray(settled.defocus, float)
+    if not radii.any():
+        return f"{blur}, with IR in focus."
+    span = " to ".join(dict.fromkeys(f"{radius:g}" for radius in (radii.min(), radii.max())))
+    return f"{blur}. IR defocus: {how}, {span} pixels in radius."

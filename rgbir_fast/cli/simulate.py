@@ -39,6 +39,12 @@ def simulate(
         bool,
         typer.Option("--linear", help="Integer pictures are linear, not sRGB. Floats always are."),
     ] = False,
+    light: Annotated[
+        str | None, typer.Option(metavar="NAME", help="One of the profile's lights.")
+    ] = None,
+    distance: Annotated[
+        float | None, typer.Option(metavar="METRES", help="For a profile with a lens model.")
+    ] = None,
     seed: Annotated[int, typer.Option(metavar="N", help="For the noise.")] = 0,
 ) -> None:
     """Make the raw frame that a camera would record of a scene.
@@ -47,7 +53,7 @@ def simulate(
     10 bits, with typical crosstalk and noise.
     """
     from rgbir_fast.camera.forward import capture, with_typical_sensor
-    from rgbir_fast.camera.profile import kernel_file
+    from rgbir_fast.camera.profile import files_beside
     from rgbir_fast.cli.assumptions import assumptions
     from rgbir_fast.files.pictures import write_array
     from rgbir_fast.files.sinks import check_outputs
@@ -57,7 +63,7 @@ def simulate(
         pattern=pattern, bit_depth=bits, black_level=black, white_level=white, defocus=defocus
     )
     defaults = {"pattern": "BGGI"} | ({} if white else {"bit_depth": 10})
-    stated = options.camera_from(profile, flags, defaults)
+    stated = options.camera_from(profile, flags, defaults).select(light=light, distance=distance)
     if (infrared is None) != (stated.bands == 3):
         mend = "give an IR picture after the colour one" if infrared is None else "leave the IR out"
         raise RgbirError(f"pattern {stated.pattern} has {stated.bands} bands; {mend}")
@@ -69,9 +75,7 @@ def simulate(
 
     saved = output.with_name(f"{output.name}.toml")
     inputs = [rgb, *([infrared] if infrared else []), *options.profile_files(profile)]
-    check_outputs(
-        [output, saved, *([] if stated.kernels is None else [kernel_file(saved)])], inputs
-    )
+    check_outputs([output, saved, *files_beside(saved, stated._arguments)], inputs)
     scene = read_scene(rgb, infrared, linear, exposures)
     height, width = scene.shape[:2]
     camera = with_typical_sensor(stated).replace(

@@ -1,0 +1,27 @@
+"""Measure a camera. Each step takes a Camera and measurements, and gives a `Calibration`.
+
+Captures are raw frames in sensor counts. docs/calibration.md says what to shoot.
+"""
+
+from rgbir_fast.calibrate.chart import target
+from rgbir_fast.calibrate.colorchecker import color
+from rgbir_fast.calibrate.darks import noise
+from rgbir_fast.calibrate.flats import shading
+from rgbir_fast.calibrate.kernels import blur
+from rgbir_fast.calibrate.leaks import blind_crosstalk, crosstalk_from_captures
+from rgbir_fast.calibrate.optics import lens
+from rgbir_fast.calibrate.result import Calibration
+from rgbir_fast.calibrate.spectra import crosstalk_from_curves
+
+__all__ = [
+    "Calibration",
+    "blind_crosstalk",
+    "blur",
+    "color",
+    "crosstalk_from_captures",
+    "crosstalk_from_curves",
+    "lens",
+    "noise",
+    "shading",
+    "target",
+]

@@ -1,0 +1,81 @@
+"""Shading: the gains that make a flat field flat."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from rgbir_fast.calibrate.captures import (
+    CLIPPED,
+    Captures,
+    average,
+    blend_at,
+    block_means,
+    check_grid,
+    frames_of,
+    known_crosstalk,
+    rms,
+)
+from rgbir_fast.calibrate.result import Calibration, Picture
+from rgbir_fast.camera.arguments import MOST_GAIN
+from rgbir_fast.camera.lens import node_weights
+from rgbir_fast.camera.model import Camera
+from rgbir_fast.camera.pattern import BANDS, INFRARED
+from rgbir_fast.errors import RgbirError
+
+DIMMEST = 0.03  # of full scale, mid-frame
+WORST_RESIDUAL = 0.08
+
+
+def shading(camera: Camera, captures: Captures, *, grid: tuple[int, int] = (17, 23)) -> Calibration:
+    """Fit a gain for each band at (rows, columns) nodes, from frames of an evenly lit surface.
+
+    Gains are 1 mid-frame. The residual is the RMS unevenness left, as a share of the signal.
+    """
+    frames = frames_of(captures, camera)
+    crosstalk = known_crosstalk(camera, "shading")
+    light = average(frames, camera)
+    if np.mean(light > CLIPPED) > 0.005:
+        raise RgbirError("the flat field is clipped; expose its middle to about 70% of full scale")
+    period = np.lcm(*camera._mosaic.period)
+    side = int(max(min(np.divide(light.shape, check_grid(grid))) / 3 // period, 1) * period)
+    bands = block_means(light, camera, side) @ np.linalg.inv(crosstalk).T
+    if min(np.divide(bands.shape[:2], grid)) < 1.5:
+        raise RgbirError(
+            f"the frame is too small for {grid[0]}x{grid[1]} nodes; give a coarser --grid"
+        )
+    down, across = (
+        node_weights((np.arange(bands.shape[n]) + 0.5) * side, light.shape[n], grid[n])
+        for n in (0, 1)
+    )
+    # The fall-off is fitted first, because the inverse of a noisy level is too high on average.
+    levels = np.linalg.pinv(across) @ np.tensordot(np.linalg.pinv(down), bands, 1)
+    middle = blend_at(
+        levels, light.shape[0] / 2, light.shape[1] / 2, (light.shape[0], light.shape[1])
+    )
+
+    lit = middle >= DIMMEST
+    if not lit[:INFRARED].all():
+        raise RgbirError(
+            f"the flat field is nearly black in {BANDS[lit.argmin()]}; light it with white light,"
+            " and expose its middle to about 70% of full scale"
+        )
+    gains = middle / np.maximum(levels, np.maximum(middle, DIMMEST) / (MOST_GAIN / 2))
+    warnings = []
+    if not lit.all():
+        gains[..., INFRARED] = gains[..., BANDS.index("G")]
+        warnings.append(
+            "The light has too little IR, so IR gets green's gains. Use a halogen lamp or daylight."
+        )
+    flattened = (bands * (across @ np.tensordot(down, gains, 1)))[..., lit] / middle[lit]
+    residual = rms(flattened - 1)
+    if residual > WORST_RESIDUAL or gains.min() < 0.5:
+        raise RgbirError(
+            "the capture is not a flat field; fill the frame with an evenly lit plain wall,"
+            " or put a diffuser over the lens"
+        )
+    most = ", ".join(
+        f"{name} {gain:.2f}" for name, gain in zip(BANDS, gains.max((0, 1)), strict=False)
+    )
+    summary = [f"Largest gains: {most}.", f"Residual: {residual:.2%} of the signal."]
+    panels = [Picture(f"Gain of {BANDS[n]}", gains[..., n]) for n in range(camera.bands)]
+    return Calibration(camera, {"shading": gains.round(4)}, residual, summary, warnings, panels)

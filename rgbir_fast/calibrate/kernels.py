@@ -1,0 +1,309 @@
+"""Blur kernels from captures of a chart, by predicting its sharp edges (after Joshi et al. 2008)."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from rgbir_fast.arrays import Array, Doubles, Shape
+from rgbir_fast.calibrate.captures import (
+    CLIPPED,
+    Captures,
+    average,
+    bursts_of,
+    check_grid,
+    common_shape,
+    known_crosstalk,
+    rms,
+)
+from rgbir_fast.calibrate.result import Calibration, Graph, Picture
+from rgbir_fast.calibrate.shapes import Dot, Edge, brightness, find_dots, find_edges
+from rgbir_fast.calibrate.sighting import WIDEST, Mosaic, Sighting
+from rgbir_fast.camera.lens import normalised
+from rgbir_fast.camera.model import Camera
+from rgbir_fast.camera.noise import estimate_noise
+from rgbir_fast.camera.pattern import BANDS, INFRARED
+from rgbir_fast.errors import RgbirError
+
+DOT_GRID, EDGE_GRID = (9, 13), (3, 3)
+DOTS_A_NODE, EDGES_A_NODE = 6, 24
+ROUNDS = 3
+FEWEST_SHAPES = 6
+FAINTEST = 0.015  # step between dark and bright, of full scale
+MOST_CLIPPED = 0.1  # of a shape's samples
+WORST_MISFIT = 0.04  # beyond noise, as a share of the step
+SIGMAS = np.geomspace(0.35, 6, 12)
+
+
+def blur(
+    camera: Camera,
+    captures: Captures,
+    *,
+    grid: tuple[int, int] | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> Calibration:
+    """Solve for non-negative kernels at (rows, columns) nodes, from captures of the `target`.
+
+    One capture under light with IR in it is enough. So is a visible one with an IR one, and the
+    chart may move between them. Where there are no dots, slanted edges are used. The grid is
+    9×13 for dots and 3×3 for edges. `progress(done, total)` is called as the work goes on.
+
+    The residual is the RMS error of the predicted samples, as a share of the chart's contrast.
+    """
+    bursts = bursts_of(captures, camera)
+    mosaic = Mosaic(camera._mosaic, known_crosstalk(camera, "blur"))
+    shape = common_shape(frame for burst in bursts for frame in burst)
+    asked = None if grid is None else check_grid(grid)
+    seen = [
+        sight(average(burst, camera), mosaic, f"capture {n}" if len(bursts) > 1 else "the capture")
+        for n, burst in enumerate(bursts, 1)
+    ]
+    return solve_kernels(camera, mosaic, seen, shape, asked, progress or (lambda done, total: None))
+
+
+def sight(light: Doubles, mosaic: Mosaic, name: str) -> list[Sighting]:
+    """The shapes in one capture that a blurred sharp outline explains."""
+    image = brightness(light, mosaic.pattern)
+    shapes: Sequence[Dot | Edge] = find_dots(image) or find_edges(image)
+    ceiling = 0.998 * min(light.max(), 1) if light.max() > CLIPPED else np.inf
+    found = [Sighting(shape, light, ceiling, mosaic) for shape in shapes]
+    usable = [sighting for sighting in found if sighting.clipped <= MOST_CLIPPED]
+    if len(found) >= FEWEST_SHAPES and len(usable) < len(found) / 3:
+        raise RgbirError(
+            f"the chart is clipped in {name}; expose its white to about 80% of full scale"
+        )
+    if len(usable) >= FEWEST_SHAPES:
+        kernels = [
+            _gaussian(sigma, _radius(sigma)) for sigma in np.nanmedian(_sigmas(usable, 1.0), 0)
+        ]
+        for sighting in usable * 2:
+            sighting.fit(kernels)
+    shot, read = estimate_noise(Camera(mosaic.pattern.name, white_level=1)._blocks(light))
+    good = [
+        s
+        for s in usable
+        if s.contrast > FAINTEST
+        and not s.strayed
+        and s.error**2 < 1.3 * (shot * s.values.mean() + read) + (WORST_MISFIT * s.contrast) ** 2
+    ]
+    if len(good) < FEWEST_SHAPES:
+        raise RgbirError(
+            f"no chart is found in {name}; print one with rgbir calibrate target, light it well, and"
+            " fill the frame with it so that each dot is over 15 pixels wide"
+        )
+    return good
+
+
+def solve_kernels(
+    camera: Camera,
+    mosaic: Mosaic,
+    seen: list[list[Sighting]],
+    shape: Shape,
+    grid: Shape | None,
+    progress: Callable[[int, int], None],
+) -> Calibration:
+    """Take turns: kernels from the outlines, then outlines and levels from the kernels."""
+    everything = [sighting for capture in seen for sighting in capture]
+    dots = isinstance(everything[0].shape, Dot)
+    grid = grid or (DOT_GRID if dots else EDGE_GRID)
+    sigmas = np.concatenate([_sigmas(capture, np.nan) for capture in seen])
+    _check_light(sigmas, mosaic)
+    typical, wide = np.nanpercentile(sigmas, [50, 90], axis=0)
+    if 2 * typical.max() > np.median([sighting.shape.room for sighting in everything]) + 1:
+        raise RgbirError(
+            "the blur is too wide for the chart; move closer, or print a target with fewer --dots"
+        )
+    radii = [_radius(sigma) for sigma in wide]
+    prior = _prior(typical, radii, balanced=not dots)
+
+    nodes = ((np.indices(grid).reshape(2, -1).T + 0.5) * shape / grid).astype(np.float64) - 0.5
+    members = _members(seen, nodes, math.hypot(*np.divide(shape, grid)))
+    measured = np.array([n for n, near in enumerate(members) if _can_tell(near)])
+    if not len(measured):
+        raise RgbirError(
+            "nowhere in the frame do edges run in two directions, in every band;"
+            " capture the chart from rgbir calibrate target"
+        )
+    used = list(dict.fromkeys(sighting for n in measured for sighting in members[n]))
+    homes = _nearest([sighting.shape.centre for sighting in used], nodes[measured])
+    solved: list[list[Doubles]] = []
+    for turn in range(ROUNDS):
+        solved = []
+        for n in measured:
+            solved.append(_solve_node(members[n], radii, prior))
+            progress(turn * len(measured) + len(solved), ROUNDS * len(measured))
+        for sighting, home in zip(used, homes, strict=True):
+            sighting.fit(solved[home], move=turn < ROUNDS - 1)
+
+    padded = np.array([[np.pad(k, max(radii) - len(k) // 2) for k in node] for node in solved])
+    kernels = padded[_nearest(nodes, nodes[measured])][:, mosaic.kernel_of]
+    kernels = kernels.reshape(*grid, *kernels.shape[1:])
+    residual = rms([sighting.error / sighting.contrast for sighting in used])
+    widths = kernel_widths(kernels)
+    names = (
+        {"visible": 0, "IR": INFRARED}
+        if camera.bands > INFRARED
+        else dict(zip(BANDS, range(3), strict=False))
+    )
+    spans = ", ".join(
+        f"{name} {widths[..., n].min():.2f} to {widths[..., n].max():.2f}"
+        for name, n in names.items()
+    )
+    summary = [
+        f"{grid[0]}x{grid[1]} kernels, {kernels.shape[-1]} pixels wide, from {len(used)}"
+        f" {'dots' if dots else 'stretches of slanted edge'}. Sigma in pixels: {spans}.",
+        f"Residual: {residual:.2%} of the chart's contrast, noise included.",
+    ]
+    warnings = []
+    if missing := len(nodes) - len(measured):
+        warnings.append(
+            f"The chart misses {missing} of the {len(nodes)} nodes, which copy their neighbours."
+            " Add captures that cover the rest of the frame."
+        )
+    if not dots:
+        warnings.append(
+            "No dots were found. Edges show a kernel only in the directions that they run."
+        )
+    panels: list[Graph | Picture] = [
+        kernel_sheet(f"Kernels, {name}", kernels[:, :, n]) for name, n in names.items()
+    ]
+    panels.append(
+        _profile(used[_nearest([np.divide(shape, 2)], np.array([s.shape.centre for s in used]))[0]])
+    )
+    changes = {"kernels": kernels, "blur": None, "defocus": None}
+    return Calibration(camera, changes, residual, summary, warnings, panels)
+
+
+def kernel_widths(kernels: Doubles) -> Doubles:
+    """The sigma of the Gaussian that gathers light as tightly as each kernel."""
+    return np.asarray(1 / np.sqrt(4 * np.pi * (normalised(kernels) ** 2).sum((-2, -1))))
+
+
+def kernel_sheet(title: str, kernels: Doubles) -> Picture:
+    """(rows, columns, k, k) kernels side by side, each scaled to its own peak."""
+    scaled = kernels / kernels.max((2, 3), keepdims=True)
+    return Picture(title, scaled.swapaxes(1, 2).reshape(len(kernels) * kernels.shape[2], -1))
+
+
+def _gaussian(sigma: float, radius: int) -> Doubles:
+    row = np.exp(-0.5 * (np.arange(-radius, radius + 1) / sigma) ** 2)
+    return normalised(np.outer(row, row))
+
+
+def _radius(sigma: float) -> int:
+    return min(math.ceil(2.3 * sigma + 2), WIDEST)
+
+
+def _sigmas(sightings: list[Sighting], unseen: float) -> Doubles:
+    """(shapes, kernels): the best Gaussian for a few of the shapes, or `unseen` if a band is dark."""
+    found = []
+    choices = [_gaussian(sigma, _radius(sigma)) for sigma in SIGMAS]
+    for sighting in sightings[:: max(len(sightings) // 12, 1)]:
+        best = [len(SIGMAS) // 3] * len(sighting.strengths)
+        for _ in range(2):
+            sighting.fit([choices[n] for n in best])
+        for number in reversed(range(len(best))):  # IR first: its own pixels show it alone
+            errors = []
+            for best[number] in range(len(SIGMAS)):
+                errors.append(sighting.fit([choices[n] for n in best], move=False))
+            best[number] = int(np.argmin(errors))
+        sighting.fit([choices[n] for n in best])
+        found.append(np.where(_shows(sighting), SIGMAS[best], unseen))
+    return np.array(found)
+
+
+def _shows(sighting: Sighting) -> Array:
+    return sighting.strengths > max(FAINTEST, 0.06 * sighting.strengths.max())
+
+
+def _check_light(sigmas: Doubles, mosaic: Mosaic) -> None:
+    dark = np.isfinite(sigmas).sum(0) < 3
+    if mosaic.pattern.bands > INFRARED and dark[-1]:
+        raise RgbirError(
+            "the chart does not show in IR; print it with a laser printer, as IR sees through"
+            " inkjet dyes, and add a capture in daylight or under a halogen lamp"
+        )
+    if dark.any():
+        raise RgbirError(
+            "the chart does not show in visible light; add a capture under white light"
+        )
+
+
+def _nearest(places: Sequence[Doubles] | Doubles, among: Doubles) -> Array:
+    return np.asarray(np.linalg.norm(np.asarray(places)[:, None] - among, axis=-1).argmin(1))
+
+
+def _members(seen: list[list[Sighting]], nodes: Doubles, cell: float) -> list[list[Sighting]]:
+    """For each node, the shapes nearest to it in every capture."""
+    members: list[list[Sighting]] = [[] for _ in nodes]
+    for capture in seen:
+        centres = np.array([sighting.shape.centre for sighting in capture])
+        is_dot = isinstance(capture[0].shape, Dot)
+        reach = max(0.6 * cell, 6 * capture[0].shape.room * is_dot)
+        for near, distances in zip(
+            members, np.linalg.norm(nodes[:, None] - centres, axis=-1), strict=True
+        ):
+            order = np.argsort(distances)[: DOTS_A_NODE if is_dot else EDGES_A_NODE]
+            near += [capture[n] for n in order if distances[n] < reach]
+    return members
+
+
+def _can_tell(near: list[Sighting]) -> bool:
+    """Whether every kernel shows on edges that run in two directions."""
+    scatter = sum(_shows(s)[:, None, None] * s.shape.directions for s in near)
+    return bool(near) and bool(np.linalg.eigvalsh(scatter).min() > 0.45)
+
+
+def _prior(sigmas: Doubles, radii: list[int], balanced: bool) -> tuple[Doubles, Doubles]:
+    """The mean and precision of all taps: near a Gaussian, smooth, and small far from the centre.
+
+    A few edges cannot show a lopsided kernel, so a `balanced` one may only be shifted.
+    """
+    from scipy.linalg import block_diag
+
+    means, precisions = [], []
+    for sigma, radius in zip(sigmas, radii, strict=True):
+        mean, wide = _gaussian(sigma, radius), _gaussian(1.3 * sigma + 0.3, radius)
+        scale = mean.max() * (0.4 * wide / wide.max() + 0.004)
+        taps = np.diag(1 / scale.ravel()).reshape(*mean.shape, -1)
+        slopes = [sigma * np.diff(taps, axis=axis) for axis in (0, 1)]
+        rows = np.concatenate([part.reshape(-1, mean.size) for part in (taps, *slopes)])
+        if balanced:
+            shifts = np.reshape(np.gradient(mean), (2, -1))
+            odd = np.eye(mean.size) - np.eye(mean.size)[::-1]
+            rows = np.concatenate([rows, 1e4 * (odd - odd @ np.linalg.pinv(shifts) @ shifts)])
+        means.append(mean.ravel())
+        precisions.append(rows.T @ rows)
+    return np.concatenate(means), block_diag(*precisions)
+
+
+def _solve_node(
+    near: list[Sighting], radii: list[int], prior: tuple[Doubles, Doubles]
+) -> list[Doubles]:
+    from scipy.linalg import cholesky, solve_triangular
+    from scipy.optimize import nnls
+
+    mean, precision = prior
+    gram, pull = precision.copy(), precision @ mean
+    for sighting in near:
+        rows, wanted = sighting.equations(radii)
+        gram += rows.T @ rows
+        pull += wanted @ rows
+    root = cholesky(gram)
+    taps = nnls(root, solve_triangular(root, pull, trans="T"), maxiter=30 * len(pull))[0]
+    sides = [2 * radius + 1 for radius in radii]
+    parts = np.split(taps + 1e-9 * mean, np.cumsum(np.square(sides))[:-1])
+    return [normalised(part.reshape(side, side)) for part, side in zip(parts, sides, strict=True)]
+
+
+def _profile(sighting: Sighting) -> Graph:
+    distances = sighting.distances()
+    points = {
+        name: (distances, values)
+        for name, values in (("measured", sighting.values), ("predicted", sighting.predicted))
+    }
+    return Graph(
+        "The edge nearest the centre, under each filter", ("pixels", "signal"), points=points
+    )

@@ -1,0 +1,201 @@
+"""Crosstalk from captures: made for the purpose, or of anything at all."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from rgbir_fast.arrays import Doubles
+from rgbir_fast.calibrate.captures import (
+    CLIPPED,
+    Captures,
+    average,
+    block_means,
+    bursts_of,
+    common_shape,
+    frames_of,
+    rms,
+)
+from rgbir_fast.calibrate.matrix import check_has_infrared, crosstalk_result, matrix_so_far
+from rgbir_fast.calibrate.result import Calibration, Graph
+from rgbir_fast.camera.crosstalk import NOMINAL_LEAK, colour_ratios, leak_from
+from rgbir_fast.camera.model import Camera
+from rgbir_fast.camera.pattern import BANDS, INFRARED
+from rgbir_fast.errors import RgbirError
+
+BLOCK = 32
+DIMMEST = 0.02  # of full scale: below it, the black level's error shows in a ratio
+WORST_RESIDUAL = 0.15
+MOST_POOLED = 200
+_LIGHTS = ("red", "green", "blue", "IR")
+_SETS = (
+    "give 2 (one view with and without an IR-cut filter), 3 (under narrow red, green and blue"
+    " light), 4 (those and IR light) or 5 (the 2 and the 3); or use --blind"
+)
+
+
+def crosstalk_from_captures(
+    camera: Camera, captures: Captures, *, light: str | None = None
+) -> Calibration:
+    """Measure the part of the matrix that the captures show. The rest stays as it was.
+
+    Two captures of one view, with and without an IR-cut filter, give the IR row and column.
+    Three under narrow red, green and blue light give the visible columns, and a fourth under IR
+    light the last. Five are the pair and the three. They may come in any order, and each may be
+    a (frames, H, W) burst. `light` stores the matrix under that name.
+
+    The residual is the RMS error of the fit, as a share of the signal.
+    """
+    bursts = bursts_of(captures, camera)
+    check_has_infrared(camera)
+    if not 2 <= len(bursts) <= 5:
+        raise RgbirError(
+            f"{len(bursts)} capture{'s' * (len(bursts) > 1)} cannot give crosstalk; {_SETS}"
+        )
+    views = [_view(average(burst, camera), camera, n) for n, burst in enumerate(bursts, 1)]
+    narrow, pair = _sort_out(views)
+    known = matrix_so_far(camera, light)
+    matrix = np.eye(len(BANDS)) if known is None else known
+    summary, warnings, fits = [], [], {}
+
+    for band, number in enumerate(narrow):
+        view = views[number][np.isfinite(views[number][:, 0])]
+        matrix[:, band] = view[:, band] @ view / (view[:, band] @ view[:, band])
+        fits[f"{_LIGHTS[band]} light"] = np.outer(view[:, band], matrix[:, band]), view
+        summary.append(f"Capture {number + 1} is taken to be under {_LIGHTS[band]} light.")
+    if pair:
+        common_shape(bursts[number][0] for number in pair)
+        blocks = np.array([views[number] for number in pair])
+        cut, full = blocks[:, np.isfinite(blocks).all((0, 2))]
+        if len(cut) < len(blocks[0]) / 4:
+            raise RgbirError("most of the pair is clipped; shorten the exposure of both")
+        if not narrow:
+            matrix[INFRARED, :INFRARED] = _infrared_row(cut, matrix[:INFRARED, :INFRARED])
+        passed = _filter_passes(cut, full)
+        if passed is None:
+            warnings.append(
+                "The view is too plain to show how much visible light the filter takes, so none is"
+                " assumed. Include things that differ in IR, such as plants and a colour chart."
+            )
+        added = full - cut / (passed or 1)
+        if added[:, INFRARED].mean() < max(DIMMEST / 2, 0.3 * full[:, INFRARED].mean()):
+            raise RgbirError(
+                "the two captures hardly differ in IR; shoot in daylight or under a halogen lamp,"
+                " once with an IR-cut filter and once without"
+            )
+        infrared = added[:, INFRARED]
+        matrix[:, INFRARED] = infrared @ added / (infrared @ infrared)
+        fits["IR, from the pair"] = np.outer(infrared, matrix[:, INFRARED]), added
+        summary.append(
+            f"Capture {pair[0] + 1} is taken to be capture {pair[1] + 1} through an IR-cut filter"
+            f" that passes {passed or 1:.0%} of visible light."
+        )
+    elif len(narrow) == INFRARED and known is None:
+        matrix[:INFRARED, INFRARED] = NOMINAL_LEAK
+        warnings.append(
+            f"The IR leak is not measured, and is set to {NOMINAL_LEAK:g}. Add a pair of captures"
+            " with and without an IR-cut filter."
+        )
+
+    residual = max(rms(fitted - seen) / rms(seen) for fitted, seen in fits.values())
+    if residual > WORST_RESIDUAL:
+        raise RgbirError(
+            f"the captures miss the fit by {residual:.0%}; use a tripod and a fixed exposure, shut"
+            " out other light, and check the black level"
+        )
+    summary.append(f"Residual: {residual:.2%} of the signal.")
+    points = {name: (fitted.ravel(), seen.ravel()) for name, (fitted, seen) in fits.items()}
+    panels = [Graph("Filter means in each block", ("fitted", "measured"), points=points)]
+    return crosstalk_result(camera, light, matrix, residual, summary, warnings, panels)
+
+
+def _view(light: Doubles, camera: Camera, number: int) -> Doubles:
+    """(blocks, filters) means, which are NaN in blocks that clip."""
+    means = block_means(light, camera, BLOCK).reshape(-1, len(BANDS))
+    clipped = block_means(light > CLIPPED, camera, BLOCK).reshape(means.shape).max(1) > 0.02
+    if clipped.mean() > 0.75:
+        raise RgbirError(f"capture {number} is mostly clipped; shorten the exposure")
+    if np.percentile(means[~clipped].max(1), 95) < DIMMEST:
+        raise RgbirError(f"capture {number} is nearly black; expose to about half of full scale")
+    return np.where(clipped[:, None], np.nan, means)
+
+
+def _sort_out(views: list[Doubles]) -> tuple[list[int], list[int]]:
+    """Which captures are under narrow light, by band; and which are the pair, the cut one first."""
+    means = np.array([np.nanmean(view, 0) for view in views])
+    shares = means / means.sum(1, keepdims=True)
+    narrow = []
+    if len(views) > 2:
+        narrow = [int(n) for n in shares.argmax(0)[: len(BANDS) if len(views) == 4 else INFRARED]]
+        for band, number in enumerate(narrow[:INFRARED]):
+            if shares[number].argmax() != band or shares[number, band] < 0.45:
+                raise RgbirError(
+                    f"no capture is under narrow {_LIGHTS[band]} light; of captures, {_SETS}"
+                )
+        if len(narrow) > INFRARED and shares[narrow[INFRARED], INFRARED] < 0.18:
+            raise RgbirError(f"no capture is under IR light alone; of captures, {_SETS}")
+    rest = [n for n in range(len(views)) if n not in narrow]
+    return narrow, sorted(rest, key=lambda n: shares[n, INFRARED])
+
+
+def _infrared_row(cut: Doubles, visible: Doubles) -> Doubles:
+    """What the IR filter passes of each colour. A view with few colours shows only their sum."""
+    bands = cut[:, :INFRARED] @ np.linalg.pinv(visible).T
+    unlike = 0.01 * np.linalg.norm(bands) * (np.eye(INFRARED) - 1 / INFRARED)
+    wanted = np.append(cut[:, INFRARED], np.zeros(INFRARED))
+    return np.linalg.lstsq(np.vstack([bands, unlike]), wanted)[0].astype(np.float64)
+
+
+def _filter_passes(cut: Doubles, full: Doubles) -> float | None:
+    """The share of visible light that gets through the IR-cut filter, if the view can tell.
+
+    With the right share, what the filter took has one colour in every block.
+    """
+    colour, infrared = cut[:, :INFRARED].sum(1), full[:, INFRARED] - cut[:, INFRARED]
+    if not infrared.any() or (colour @ infrared) ** 2 > 0.99 * (colour @ colour) * (
+        infrared @ infrared
+    ):
+        return None
+    gain = 1.0
+    for _ in range(8):
+        terms = np.column_stack([colour, full[:, INFRARED] - gain * cut[:, INFRARED]])
+        gain = float(np.clip(np.linalg.lstsq(terms, full[:, :INFRARED].sum(1))[0][0], 0.1, 10))
+    return 1 / gain
+
+
+def blind_crosstalk(camera: Camera, captures: Captures, *, light: str | None = None) -> Calibration:
+    """Estimate the IR leak from ordinary frames, pooled. The rest of the matrix stays as it was.
+
+    Many different views help, and sunlit plants most of all. `light` stores the matrix under
+    that name. The residual is the largest standard deviation of a leak.
+    """
+    frames = frames_of(captures, camera)
+    check_has_infrared(camera)
+    chosen = np.linspace(0, len(frames) - 1, min(len(frames), MOST_POOLED)).astype(int)
+    ratios = np.concatenate(
+        [colour_ratios(camera._blocks(frames[n]), camera._mosaic) for n in chosen]
+    )
+    if len(ratios) < 16:
+        raise RgbirError(
+            "the frames are clipped or hold almost no IR; capture plants in daylight, well exposed"
+        )
+    leak, doubt = leak_from(ratios)
+    known = matrix_so_far(camera, light)
+    matrix = np.eye(len(BANDS)) if known is None else known
+    matrix[:INFRARED, INFRARED] = leak * matrix[INFRARED, INFRARED]
+    spans = ", ".join(f"{name} {side:.2f}" for name, side in zip("RGB", doubt, strict=True))
+    summary = [
+        f"Pooled {len(chosen)} frame{'s' * (len(chosen) > 1)}.",
+        f"Residual, as the standard deviation of each leak: {spans}.",
+    ]
+    warnings = []
+    if doubt.max() > 0.2 or (np.percentile(ratios, 1, axis=0) - leak).min() > 0.3:
+        warnings.append("Little in these frames is bright in IR alone. Add views of sunlit plants.")
+    shares = np.linspace(0, 50, 200)
+    lines = {name: (np.percentile(ratios[:, n], shares), shares) for n, name in enumerate("RGB")}
+    graph = Graph(
+        "The leak lies below the lowest ratios",
+        ("colour / IR", "% of patches below"),
+        lines,
+        {"leak": (leak, np.zeros(INFRARED))},
+    )
+    return crosstalk_result(camera, light, matrix, doubt.max(), summary, warnings, [graph])

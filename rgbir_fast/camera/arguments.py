@@ -1,0 +1,116 @@
+"""Checks of the arguments of Camera that are tables of numbers."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rgbir_fast.arrays import Array, Doubles
+from rgbir_fast.camera.crosstalk import check_crosstalk
+from rgbir_fast.camera.lens import MOST_DEFOCUS
+from rgbir_fast.camera.profile import read_aberrations
+from rgbir_fast.errors import RgbirError, in_range, whole_in_range
+
+MOST_GAIN = 100.0
+
+
+def check_size(size: tuple[int, int]) -> tuple[int, int]:
+    if np.shape(size) != (2,):
+        raise RgbirError(f"size is {size!r}; give (width, height)")
+    width, height = (whole_in_range("a side in size", side, 1, 1 << 20) for side in size)
+    return width, height
+
+
+def check_defects(defects: ArrayLike) -> Array:
+    places = _numbers(defects)
+    places = places if places.size else places.reshape(0, 2)
+    if places.shape[1:] != (2,) or not (places == np.clip(places.round(), 0, 1 << 20)).all():
+        raise RgbirError(
+            "the defects are not pixels; give [x, y] for each, as whole numbers from 0"
+        )
+    pixels = places.astype(np.int64)
+    pixels.flags.writeable = False
+    return pixels
+
+
+def check_defocus(defocus: ArrayLike) -> float | Doubles | Literal["auto"]:
+    if isinstance(defocus, str):
+        if defocus.strip().lower() != "auto":
+            raise RgbirError(f'defocus is {defocus!r}; give a radius in pixels, or "auto"')
+        return "auto"
+    if not np.iterable(defocus):
+        return in_range("defocus", defocus, 0, MOST_DEFOCUS)
+    return _table("defocus", defocus, ("rows", "columns"), 0, MOST_DEFOCUS)
+
+
+def check_shading(shading: ArrayLike, bands: int) -> Doubles:
+    return _table("shading", shading, ("rows", "columns", bands), 1 / MOST_GAIN, MOST_GAIN)
+
+
+def check_white_balance(gains: ArrayLike) -> Doubles:
+    return _table("white_balance", gains, (3,), 1 / MOST_GAIN, MOST_GAIN)
+
+
+def check_color_matrix(matrix: ArrayLike) -> Doubles:
+    return _table("color_matrix", matrix, (3, 3), -MOST_GAIN, MOST_GAIN)
+
+
+def check_lights(
+    lights: Mapping[str, ArrayLike], bands: int
+) -> dict[str, list[list[float]]] | None:
+    if not isinstance(lights, Mapping):
+        raise RgbirError(
+            "the lights have no names; give a crosstalk matrix under each light's name"
+        )
+    checked = {}
+    for name, matrix in lights.items():
+        try:
+            checked[light_name(name)] = check_crosstalk(matrix, bands).tolist()
+        except RgbirError as error:
+            raise RgbirError(f"light {name!r}: {error}") from None
+    return checked or None
+
+
+def light_name(name: object) -> str:
+    """Like every key of a profile, a light's name has no letter case."""
+    if not str(name).strip() or not str(name).isprintable():
+        raise RgbirError("the name of the light is empty or unprintable; give one such as halogen")
+    return str(name).strip().lower()
+
+
+def check_aberrations(terms: Mapping[str, Any], bands: int) -> dict[str, Any]:
+    if not isinstance(terms, Mapping):
+        raise RgbirError("the aberrations have no names; take them from rgbir calibrate lens")
+    checked = read_aberrations(dict(terms))
+    for key in ("defocus_at_infinity", "lateral_color"):
+        if len(checked[key]) != bands:
+            raise RgbirError(
+                f"{key} has {len(checked[key])} values; give one for each of {bands} bands"
+            )
+    return checked
+
+
+def _numbers(values: ArrayLike) -> Doubles:
+    try:
+        return np.array(values, np.float64)
+    except (TypeError, ValueError):
+        return np.array(np.nan)
+
+
+def _table(
+    name: str, values: ArrayLike, shape: tuple[int | str, ...], low: float, high: float
+) -> Doubles:
+    """A read-only copy. A side of `shape` that is a word may have any length."""
+    table = _numbers(values)
+    fits = table.ndim == len(shape) and all(
+        isinstance(side, str) or side == found
+        for side, found in zip(shape, table.shape, strict=True)
+    )
+    if not (fits and table.size and ((table >= low) & (table <= high)).all()):
+        sides = " x ".join(map(str, shape))
+        raise RgbirError(f"{name} cannot be used; give {sides} numbers from {low:g} to {high:g}")
+    table.flags.writeable = False
+    return table

@@ -1,0 +1,248 @@
+"""One subcommand for each step of calibration."""
+
+from __future__ import annotations
+
+import inspect
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from rgbir_fast.cli import options
+from rgbir_fast.cli.calibrate.job import Job
+from rgbir_fast.cli.console import progress, say
+from rgbir_fast.errors import RgbirError
+
+if TYPE_CHECKING:
+    from rgbir_fast.calibrate import Calibration
+
+app = typer.Typer(
+    rich_markup_mode=None,
+    help="Measure a camera, one step at a time, into a profile.\n\n"
+    "A good order: noise, crosstalk, shading, color, target, blur, lens. Each step changes only"
+    " its own keys. See docs/calibration.md for what to capture.",
+)
+
+Grid = Annotated[str | None, typer.Option(metavar="ROWSxCOLUMNS", help="Nodes over the frame.")]
+_TABLES = (".csv", ".tsv", ".txt", ".xls", ".xlsx", ".ods")
+
+
+def _job(
+    inputs: Annotated[list[Path], typer.Argument(metavar="INPUT...", show_default=False)],
+    output: Annotated[
+        Path,
+        typer.Option(
+            "--output", "-o", metavar="PROFILE", help="The profile to update, or to make."
+        ),
+    ],
+    start: Annotated[
+        str | None,
+        typer.Option("--camera", metavar="PROFILE|PRESET", help="What a new profile starts from."),
+    ] = None,
+    pattern: options.PatternName = None,
+    size: options.Size = None,
+    bits: options.Bits = None,
+    black: options.Black = None,
+    white: options.White = None,
+    light: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME", help="The light source, for a profile with crosstalk for several."
+        ),
+    ] = None,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Draw the fit, as .png, .svg or .pdf.")
+    ] = None,
+) -> Job:
+    """The flags that every step has."""
+    flags = options.given(
+        pattern=pattern,
+        bit_depth=bits,
+        black_level=black,
+        white_level=white,
+        size=options.parse_size(size),
+    )
+    return Job(inputs, output, start, flags, light, plot)
+
+
+def _step(measure: Callable[..., Calibration]) -> None:
+    """Register a function of a Job and its own flags as a command, which also has those of `_job`."""
+    shared = _parameters(_job)
+
+    def command(**flags: Any) -> None:
+        job = _job(**{parameter.name: flags.pop(parameter.name) for parameter in shared})
+        job.run(lambda: measure(job, **flags))
+
+    parameters = [*shared[:2], *_parameters(measure)[1:], *shared[2:]]
+    vars(command)["__signature__"] = inspect.Signature(parameters)
+    command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    app.command(measure.__name__, help=inspect.getdoc(measure))(command)
+
+
+def _parameters(function: Callable[..., object]) -> list[inspect.Parameter]:
+    signature = inspect.signature(function, eval_str=True, locals={"Calibration": object})
+    return [each.replace(kind=each.KEYWORD_ONLY) for each in signature.parameters.values()]
+
+
+@_step
+def noise(job: Job) -> Calibration:
+    """Black level, noise and defects.
+
+    INPUT is two or more frames with the lens capped, and two or more of an evenly lit wall, all
+    at one gain and in any order.
+    """
+    from rgbir_fast import calibrate
+
+    return calibrate.noise(*job.read(needs_black=False, under_light=False))
+
+
+@_step
+def crosstalk(
+    job: Job,
+    blind: Annotated[
+        bool,
+        typer.Option(
+            "--blind", help="INPUT is ordinary frames: pool them to estimate the IR leak."
+        ),
+    ] = False,
+    ir_cut_on: Annotated[
+        float | None,
+        typer.Option(metavar="NM", help="For curves with no IR pixel: where its filter opens."),
+    ] = None,
+    support: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="BAND=FROM:TO",
+            help="For curves, in nm. By default R=550:800, G=400:650, B=0:600 and I=800:1000.",
+        ),
+    ] = None,
+) -> Calibration:
+    """How much of each band every filter passes.
+
+    \b
+    INPUT is one of these, in any order:
+      a CSV of spectral curves, with the columns wavelength, R, G, B and IR
+      2 captures of one view, with and without an IR-cut filter
+      3 captures under narrow red, green and blue light (and a 4th under IR)
+      5 captures: those 2 and those 3
+    """
+    from rgbir_fast import calibrate
+
+    if any(path.suffix.lower() in _TABLES for path in job.inputs):
+        if len(job.inputs) > 1 or blind:
+            raise RgbirError("curves need no other input and no --blind; give the one file alone")
+        supports = dict(_parse_support(text) for text in support or [])
+        return calibrate.crosstalk_from_curves(
+            job.camera(), job.inputs[0], ir_cut_on=ir_cut_on, supports=supports, light=job.light
+        )
+    if ir_cut_on is not None or support:
+        raise RgbirError("--ir-cut-on and --support are for curves; give a .csv, or leave them out")
+    measure = calibrate.blind_crosstalk if blind else calibrate.crosstalk_from_captures
+    return measure(*job.read(under_light=False), light=job.light)
+
+
+@_step
+def shading(job: Job, grid: Grid = "17x23") -> Calibration:
+    """Gains that undo each band's fall-off.
+
+    INPUT is one or more frames of an evenly lit plain surface, under light with IR in it.
+    """
+    from rgbir_fast import calibrate
+
+    return calibrate.shading(*job.read(), **options.given(grid=_parse_grid(grid)))
+
+
+@_step
+def color(
+    job: Job,
+    corners: Annotated[
+        str,
+        typer.Option(
+            metavar='"X,Y X,Y X,Y X,Y"',
+            help="The outer corners of the block of patches, in any order.",
+        ),
+    ],
+) -> Calibration:
+    """White balance and the colour matrix.
+
+    INPUT is one or more frames of a 24-patch ColorChecker.
+    """
+    from rgbir_fast import calibrate
+
+    return calibrate.color(*job.read(), corners=_parse_numbers("--corners", corners, 8))
+
+
+@app.command()
+def target(
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="FILE", help=".pdf, .svg or .png.")
+    ],
+    paper: Annotated[str, typer.Option(metavar="NAME", help="A4, A3, A2 or Letter.")] = "A4",
+    dots: Annotated[int, typer.Option(metavar="N", help="Dots along the long side.")] = 28,
+) -> None:
+    """Write the chart to print for blur and lens."""
+    from rgbir_fast import calibrate
+
+    calibrate.target(output, paper=paper, dots=dots)
+    say(f"Wrote {output}. Print it with a laser printer: IR sees through inkjet dyes.")
+
+
+@_step
+def blur(job: Job, grid: Grid = None) -> Calibration:
+    """Visible and IR kernels over the frame.
+
+    INPUT is one or more captures of the target, at one distance, under light with IR in it. The
+    grid is 9x13. Another chart with slanted edges will do, on a grid of 3x3.
+    """
+    from rgbir_fast import calibrate
+
+    camera, captures = job.read()
+    with progress("Solving for kernels", 1) as report:
+        return calibrate.blur(
+            camera, captures, grid=_parse_grid(grid), progress=lambda n, of: report(n / of)
+        )
+
+
+@_step
+def lens(
+    job: Job,
+    distances: Annotated[
+        str,
+        typer.Option(metavar="M,M,...", help="Metres from the lens to the chart, for each input."),
+    ],
+) -> Calibration:
+    """A lens model, for rgbir restore --distance.
+
+    INPUT is captures of the target at several distances with the focus fixed, or the profiles
+    that blur made of them.
+    """
+    from rgbir_fast import calibrate
+
+    camera, kernels = job.kernels_at(_parse_numbers("--distances", distances, len(job.inputs)))
+    with progress("Fitting the lens", 1) as report:
+        return calibrate.lens(camera, kernels, progress=lambda n, of: report(n / of))
+
+
+def _parse_numbers(flag: str, text: str, count: int) -> list[float]:
+    try:
+        numbers = [float(word) for word in re.findall(r"[^\s,;()\[\]]+", text)]
+    except ValueError:
+        numbers = []
+    if len(numbers) != count:
+        raise RgbirError(f"{flag} is {text!r}; give {count} numbers, parted by commas")
+    return numbers
+
+
+def _parse_grid(text: str | None) -> tuple[int, int] | None:
+    try:
+        return options.parse_size(text)
+    except RgbirError:
+        raise RgbirError(f"--grid is {text!r}; give rows x columns, as in 9x13") from None
+
+
+def _parse_support(text: str) -> tuple[str, tuple[float, float]]:
+    if not (match := re.fullmatch(r"\s*(\w+)\s*=\s*(\d+\.?\d*)\s*[-:,]\s*(\d+\.?\d*)\s*", text)):
+        raise RgbirError(f"--support is {text!r}; give a band and its span, as in R=550:800")
+    return match[1], (float(match[2]), float(match[3]))

@@ -1,0 +1,169 @@
+"""What the steps share: the camera so far, its captures, and writing the result."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from rgbir_fast.cli import options
+from rgbir_fast.cli.console import progress, say
+from rgbir_fast.errors import RgbirError
+
+if TYPE_CHECKING:
+    from rgbir_fast.arrays import Array
+    from rgbir_fast.calibrate import Calibration
+    from rgbir_fast.camera.model import Camera
+
+USUAL_BITS = 10
+LENS_GRID = (5, 7)
+
+
+@dataclass(frozen=True)
+class Job:
+    inputs: list[Path]
+    output: Path
+    start: str | None  # the profile or preset that a new profile starts from
+    flags: dict[str, Any]  # arguments of Camera
+    light: str | None
+    plot: Path | None
+
+    def run(self, measure: Callable[[], Calibration]) -> None:
+        from rgbir_fast.camera.profile import files_beside
+        from rgbir_fast.files.sinks import check_outputs
+        from rgbir_fast.report.calibration_plots import plot_format, write_plot
+
+        # The profile is read and written by design, so it alone may also be an input.
+        read = [path for path in self.inputs if not _is_profile(path)]
+        plots = [] if self.plot is None else [self.plot]
+        check_outputs([self.output, *plots], read)
+        for plot in plots:
+            plot_format(plot)
+        try:
+            result = measure()
+        except RgbirError as error:
+            raise RgbirError(self._named(str(error))) from None
+        written = result._changes if self._updates else result.camera._arguments
+        check_outputs(files_beside(self.output, written), read)
+
+        for line in result.summary:
+            say(self._named(line))
+        for line in result.warnings:
+            say(f"warning: {line}")
+        for plot in plots:
+            write_plot(plot, result)
+        verb = "Updated" if self._updates else "Wrote"
+        result.save(self.output)
+        say(f"{verb} {self.output}{''.join(f', and drew {plot}' for plot in plots)}.")
+
+    def camera(self, captured: bool = False) -> Camera:
+        """The profile so far, under the flags. Inputs that are `captured` suggest a bit depth."""
+        from rgbir_fast.camera.levels import likely_scale
+        from rgbir_fast.camera.model import Camera
+        from rgbir_fast.camera.pattern import split_bit_depth
+
+        if self._updates:
+            camera = options.camera_from(str(self.output), self.flags, {})
+            if camera.pattern != (stated := Camera.load(self.output).pattern):
+                raise RgbirError(
+                    f"{self.output} is for pattern {stated}, not {camera.pattern}; write another profile"
+                )
+            return camera
+        pattern = self.flags.get("pattern")
+        has_scale = {"bit_depth", "white_level"} & set(self.flags) or split_bit_depth(
+            pattern or ""
+        )[1]
+        if self.start is not None or pattern is None or has_scale:
+            return options.camera_from(self.start, self.flags, {})
+        scale: dict[str, Any] = {"bit_depth": USUAL_BITS}
+        if captured:
+            firsts = [_open(path, self.flags.get("size"), None)[0] for path in self.inputs]
+            scale = likely_scale(max(firsts, key=lambda frame: float(frame.max())))
+        camera = options.camera_from(None, self.flags, scale)
+        say(
+            f"White level: assumed to be {camera.white_level:g}. If it is not, give --bits or --white."
+        )
+        return camera
+
+    def read(
+        self, needs_black: bool = True, under_light: bool = True
+    ) -> tuple[Camera, list[Array]]:
+        """The camera, and each input as (frames, H, W)."""
+        from rgbir_fast.camera.frame import as_frame
+        from rgbir_fast.camera.levels import check_levels
+
+        camera = self.camera(captured=True)
+        captures = [_open(path, camera.size, camera.bit_depth) for path in self.inputs]
+        for path, frames in zip(self.inputs, captures, strict=True):
+            try:
+                check_levels(as_frame(frames[0], camera._mosaic), camera)
+            except RgbirError as error:
+                raise RgbirError(f"{path}: {error}") from None
+        if needs_black and camera._arguments["black_level"] is None:
+            say(
+                "Black level: assumed to be 0. If it is not, give --black or run rgbir calibrate noise."
+            )
+        if camera.size is None:
+            camera = camera.replace(size=captures[0].shape[:0:-1])
+        return camera.select(light=self.light if under_light else None), captures
+
+    def kernels_at(self, distances: list[float]) -> tuple[Camera, dict[float, Array]]:
+        """Kernels for each distance: from the inputs' profiles, or measured from their captures."""
+        from rgbir_fast import calibrate
+        from rgbir_fast.camera.model import Camera
+
+        kernels = {}
+        camera = None
+        with progress("Solving for kernels", 1) as report:
+            for distance in dict.fromkeys(distances):
+                paths = [
+                    path for path, at in zip(self.inputs, distances, strict=True) if at == distance
+                ]
+                if not any(map(_is_profile, paths)):
+                    part = replace(self, inputs=paths)
+                    camera, captures = part.read()
+                    try:
+                        measured = calibrate.blur(camera, captures, grid=LENS_GRID).camera
+                    except RgbirError as error:
+                        raise RgbirError(f"at {distance:g} m, {part._named(str(error))}") from None
+                elif len(paths) > 1:
+                    raise RgbirError(
+                        f"a profile shares the distance {distance:g} m; give each its own"
+                    )
+                else:
+                    measured = Camera.load(paths[0])
+                if measured.kernels is None:
+                    raise RgbirError(f"{paths[0]} has no kernels; run rgbir calibrate blur into it")
+                kernels[distance] = measured.kernels
+                report(len(kernels) / len(set(distances)))
+        if camera is None:
+            known = self._updates or self.start or "pattern" in self.flags
+            camera = self.camera() if known else measured.replace(kernels=None, **self.flags)
+        return camera.replace(size=camera.size or measured.size), kernels
+
+    @property
+    def _updates(self) -> bool:
+        return os.path.isfile(self.output)  # noqa: PTH113 (never raises)
+
+    def _named(self, text: str) -> str:
+        """A message with the names of the files in place of their numbers."""
+
+        def name(match: re.Match[str]) -> str:
+            number = int(match[1] or 1)
+            return str(self.inputs[number - 1]) if 0 < number <= len(self.inputs) else match[0]
+
+        return re.sub(r"\b[Cc]apture (\d)\b(?! or)|(?<=in )the capture", name, text)
+
+
+def _is_profile(path: Path) -> bool:
+    return path.suffix.lower() == ".toml"
+
+
+def _open(path: Path, size: tuple[int, int] | None, bits: int | None) -> Array:
+    """Every capture is read here."""
+    from rgbir_fast.files.sources import open_frames
+
+    return open_frames(path, size, bits)
