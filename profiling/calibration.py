@@ -58,7 +58,7 @@ def loop(folder: Path, pattern: str) -> None:
     for name in ("shot", "read"):
         print(f"{name} noise: off by {getattr(quiet, name) / getattr(true, name) - 1:+.1%}")
     print(
-        f"crosstalk: off by at most {np.abs(np.subtract(mixed.crosstalk, true.crosstalk)).max():.4f}\n"
+        f"crosstalk: off by at most {np.abs(np.array(mixed.crosstalk) - true.crosstalk).max():.4f}\n"
     )
 
     cameras = {
@@ -92,7 +92,10 @@ def blind(folder: Path, pattern: str) -> None:
         ratios = [colour_ratios(camera._blocks(raw), camera._mosaic) for raw in raws]
         envelopes = 0.9 * np.array([np.percentile(each, 1, axis=0) for each in ratios])
         found = np.array(
-            [calibrate.blind_crosstalk(camera, each).camera.crosstalk for each in [*raws, raws]]
+            [
+                calibrate.blind_crosstalk(camera, each).camera.crosstalk
+                for each in [*([raw] for raw in raws), raws]
+            ]
         )[:, :3, 3]
         errors = [
             np.abs(each - leak).mean()

@@ -76,7 +76,7 @@ def color(camera: Camera, captures: Captures, *, corners: ArrayLike) -> Calibrat
         """Rows sum to one, so that grey stays grey."""
         matrix = np.zeros((3, 3))
         matrix[~np.eye(3, dtype=bool)] = values[:6]
-        return matrix + np.diag(1 - matrix.sum(1))
+        return np.asarray(matrix + np.diag(1 - matrix.sum(1)))
 
     def differences(values: Doubles) -> Doubles:
         shown = (1 + values[6]) * balanced @ matrix_of(values).T

@@ -14,7 +14,6 @@ from rgbir_fast.calibrate.captures import (
     block_means,
     common_shape,
     frames_of,
-    rms,
 )
 from rgbir_fast.calibrate.result import Calibration, Graph
 from rgbir_fast.camera.model import Camera
@@ -28,7 +27,9 @@ HOT = 0.02  # of full scale, above black
 UNEVEN = 0.15  # of its neighbours' level, in a flat
 SURE = 7.0  # standard deviations
 MOST_DEFECTS = 0.01
-_WANTED = "give 2 or more with the lens capped, and 2 or more of one evenly lit wall at about half of full scale"
+_WANTED = (
+    "give 2 or more with the lens capped, and 2 or more of one plain wall at half of full scale"
+)
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,7 @@ def noise(camera: Camera, captures: Captures) -> Calibration:
     frames = frames_of(captures, camera)
     common_shape(frames)
     darks, *flats = _group(frames, camera)
-    dark = _level(darks, 0)
+    dark = _level(darks, None)
     black = _black_level(dark, camera)
     if len(darks) < 2:
         raise RgbirError(f"there is only one dark frame; {_WANTED}")
@@ -63,10 +64,10 @@ def noise(camera: Camera, captures: Captures) -> Calibration:
 
     defective = _defects(dark, levels, black, camera)
     read = float(dark.variance[~defective].mean()) / scale**2
-    signal, variance = np.concatenate(
-        [_points(level, ~defective, black, scale) for level in levels], 1
+    signal, variance, weights = np.concatenate(
+        [_points(level, ~defective, black, camera) for level in levels], 1
     )
-    if len(signal) < 4:
+    if not len(signal):
         raise RgbirError("the flat frames are clipped; expose them to about half of full scale")
     if variance.min() <= 0:
         raise RgbirError(f"the flat frames are copies of each other; {_WANTED}")
@@ -76,8 +77,8 @@ def noise(camera: Camera, captures: Captures) -> Calibration:
             "The dark frames are clipped at 0, so the read noise is understated."
             " Raise the sensor's black level if it allows that."
         )
-    shot = max(float(np.median((variance - read) / signal)), 0)
-    residual = rms((shot * signal + read) / variance - 1)
+    shot = max(float(weights @ (variance - read) / (weights @ signal)), 0)
+    residual = np.average(((shot * signal + read) / variance - 1) ** 2, weights=weights) ** 0.5
     if residual > 0.15:
         warnings.append(
             "Noise does not follow a line. Keep the gain fixed and the view still, and turn off"
@@ -122,13 +123,13 @@ def _group(frames: list[Array], camera: Camera) -> list[list[Array]]:
     return [[frames[n] for n in sorted(run)[:MOST_AT_A_LEVEL]] for run in np.split(order, starts)]
 
 
-def _level(frames: list[Array], black: float) -> _Level:
+def _level(frames: list[Array], black: float | None) -> _Level:
     """With a black level, each frame is scaled to the one before, which takes out flicker."""
     total, squares = np.array(frames[0], np.float64), np.zeros(frames[0].shape)
-    for first, second in pairwise(frame.astype(np.float64) - black for frame in frames):
-        change = first - second * (first.mean() / second.mean() if black else 1)
+    for first, second in pairwise(frame.astype(np.float64) - (black or 0) for frame in frames):
+        change = first - second * (1 if black is None else first.mean() / max(second.mean(), 1e-9))
         squares += (change - change.mean()) ** 2 / 2
-        total += second + black
+        total += second + (black or 0)
     if not np.isfinite(total).all():
         raise RgbirError("a frame holds NaN or infinite samples; replace them with sensor counts")
     return _Level(len(frames), total / len(frames), squares / max(len(frames) - 1, 1))
@@ -171,13 +172,15 @@ def _defects(dark: _Level, flats: list[_Level], black: float, camera: Camera) ->
     return np.asarray(defective)
 
 
-def _points(level: _Level, sound: Array, black: float, scale: float) -> Doubles:
-    """(2, points): mean signal and variance in bins of brightness, short of clipping."""
-    signal, variance = (level.mean[sound] - black) / scale, level.variance[sound] / scale**2
-    bins = (np.clip(signal, 0, 1) * 40).astype(int)
-    counts = np.bincount(bins)
-    full = counts > 0.01 * len(signal)
-    means = np.array(
-        [np.bincount(bins, values)[full] / counts[full] for values in (signal, variance)]
+def _points(level: _Level, sound: Array, black: float, camera: Camera) -> Doubles:
+    """(3, points): mean signal, variance and weight in bins of brightness, short of clipping."""
+    scale = camera.white_level - black
+    shares = block_means(sound, camera, 32).ravel() + 1e-9
+    signal = block_means(sound * (level.mean - black), camera, 32).ravel() / shares / scale
+    variance = block_means(sound * level.variance, camera, 32).ravel() / shares / scale**2
+    kept = (signal > DIMMEST_FLAT) & (signal + 3 * np.sqrt(variance) < CLIPPED)
+    _, bins, counts = np.unique(
+        (40 * signal[kept]).round(), return_inverse=True, return_counts=True
     )
-    return means[:, (means[0] > DIMMEST_FLAT) & (means[0] + 3 * np.sqrt(means[1]) < CLIPPED)]
+    means = [np.bincount(bins, values[kept]) / counts for values in (signal, variance)]
+    return np.array([*means, counts * (level.frames - 1)])

@@ -47,11 +47,10 @@ def shading(camera: Camera, captures: Captures, *, grid: tuple[int, int] = (17, 
         node_weights((np.arange(bands.shape[n]) + 0.5) * side, light.shape[n], grid[n])
         for n in (0, 1)
     )
-    # The fall-off is fitted first, because the inverse of a noisy level is too high on average.
-    levels = np.linalg.pinv(across) @ np.tensordot(np.linalg.pinv(down), bands, 1)
-    middle = blend_at(
-        levels, light.shape[0] / 2, light.shape[1] / 2, (light.shape[0], light.shape[1])
-    )
+    inverse = 1 / np.maximum(bands, DIMMEST / 10)
+    gains = np.linalg.pinv(across) @ np.tensordot(np.linalg.pinv(down), inverse, 1)
+    height, width = light.shape
+    middle = 1 / blend_at(gains, height / 2, width / 2, (height, width))
 
     lit = middle >= DIMMEST
     if not lit[:INFRARED].all():
@@ -59,7 +58,7 @@ def shading(camera: Camera, captures: Captures, *, grid: tuple[int, int] = (17, 
             f"the flat field is nearly black in {BANDS[lit.argmin()]}; light it with white light,"
             " and expose its middle to about 70% of full scale"
         )
-    gains = middle / np.maximum(levels, np.maximum(middle, DIMMEST) / (MOST_GAIN / 2))
+    gains = np.minimum(gains * middle, MOST_GAIN)
     warnings = []
     if not lit.all():
         gains[..., INFRARED] = gains[..., BANDS.index("G")]

@@ -202,14 +202,17 @@ def _sigmas(sightings: list[Sighting], unseen: float) -> Doubles:
     choices = [_gaussian(sigma, _radius(sigma)) for sigma in SIGMAS]
     for sighting in sightings[:: max(len(sightings) // 12, 1)]:
         best = [len(SIGMAS) // 3] * len(sighting.strengths)
+        sighting.fit([choices[n] for n in best])
+        for number in reversed(range(len(best))):  # IR first: its own pixels show it alone
+            errors: list[float] = []
+            for step in range(len(SIGMAS)):
+                best[number] = step
+                errors.append(sighting.fit([choices[n] for n in best]))
+                if errors[-1] > 1.25 * min(errors):
+                    break
+            best[number] = int(np.argmin(errors))
         for _ in range(2):
             sighting.fit([choices[n] for n in best])
-        for number in reversed(range(len(best))):  # IR first: its own pixels show it alone
-            errors = []
-            for best[number] in range(len(SIGMAS)):
-                errors.append(sighting.fit([choices[n] for n in best], move=False))
-            best[number] = int(np.argmin(errors))
-        sighting.fit([choices[n] for n in best])
         found.append(np.where(_shows(sighting), SIGMAS[best], unseen))
     return np.array(found)
 

@@ -116,7 +116,7 @@ def _view(light: Doubles, camera: Camera, number: int) -> Doubles:
         raise RgbirError(f"capture {number} is mostly clipped; shorten the exposure")
     if np.percentile(means[~clipped].max(1), 95) < DIMMEST:
         raise RgbirError(f"capture {number} is nearly black; expose to about half of full scale")
-    return np.where(clipped[:, None], np.nan, means)
+    return np.asarray(np.where(clipped[:, None], np.nan, means))
 
 
 def _sort_out(views: list[Doubles]) -> tuple[list[int], list[int]]:

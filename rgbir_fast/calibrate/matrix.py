@@ -14,7 +14,7 @@ from rgbir_fast.camera.model import Camera
 from rgbir_fast.camera.pattern import BANDS, INFRARED
 from rgbir_fast.errors import RgbirError
 
-LOUD = 4.0  # a recent sensor's unmixing multiplies noise by about 1.5
+LOUD = 3.0  # a recent sensor's unmixing multiplies noise by about 1.5
 
 
 def check_has_infrared(camera: Camera) -> None:

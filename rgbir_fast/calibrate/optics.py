@@ -131,7 +131,9 @@ class _Fit:
             aspect=self._aspect,
             tilt=tuple(tilt.tolist()),
             defocus_at_infinity=defocus[self._slots].tolist(),
-            lateral_color=(shift - shift[self._slots[_GREEN]])[self._slots].round(4).tolist(),
+            lateral_color=(shift * (self._bands != self._bands[self._slots[_GREEN]]))[
+                self._slots
+            ].tolist(),
         )
 
     def drawn(self, values: Doubles) -> list[Doubles]:

@@ -72,7 +72,7 @@ class Sighting:
         return bool(np.abs(self._nudges).max() > 3.5)
 
     def distances(self) -> Doubles:
-        return self._outline(0).distance[tuple(self._places.T)]
+        return np.asarray(self._outline(0).distance[tuple(self._places.T)])
 
     def fit(self, kernels: Sequence[Doubles], move: bool = True) -> float:
         """Fit the levels to these kernels and, if `move`, take a step with the outline. Gives the error."""

@@ -18,7 +18,7 @@ from rgbir_fast.camera.pattern import BANDS, INFRARED
 from rgbir_fast.errors import RgbirError, in_range
 
 SUPPORTS = {"R": (550.0, 800.0), "G": (400.0, 650.0), "B": (0.0, 600.0), "I": (800.0, 1000.0)}
-# Where each band surely is. These settle only what the supports leave undetermined.
+# Where each band surely is. These settle what the supports leave undetermined.
 CORES = {"R": (580.0, 800.0), "G": (470.0, 620.0), "B": (0.0, 540.0), "I": (800.0, 1000.0)}
 UNDETERMINED = 0.004  # of the strongest direction of a least-squares problem
 SPAN_NEEDED = (470.0, 850.0)
@@ -42,7 +42,8 @@ def crosstalk_from_curves(
     ir_cut_on
         For curves with no IR pixel: the wavelength above which its filter passes light.
     supports
-        (from, to) in nm for any of "R", "G", "B" and "I". The defaults are the paper's.
+        (from, to) in nm for any of "R", "G", "B" and "I". The defaults are the paper's, or
+        narrower ones where those cannot keep the colours apart.
     light
         Store the matrix under this name, and not as the camera's own.
 
@@ -57,13 +58,13 @@ def crosstalk_from_curves(
     wavelengths, responses = wavelengths[used], responses[used]
     weighted = responses * np.sqrt(np.gradient(wavelengths))[:, None]
 
+    unmixing = _unmixing(wavelengths, weighted, limits)
+    if not supports and _merges_bands(unmixing):
+        limits = CORES
+        unmixing = _unmixing(wavelengths, weighted, limits)
+        spans = " ".join(f"{name}={low:g}:{high:g}" for name, (low, high) in limits.items())
+        summary.append(f"The usual supports merge two bands of these curves, so they are {spans}.")
     outside = [_outside(wavelengths, limits[name]) for name in BANDS]
-    unmixing = np.array(
-        [
-            _unmixing_row(weighted[outside[n]], weighted[_outside(wavelengths, CORES[name])], n)
-            for n, name in enumerate(BANDS)
-        ]
-    )
     matrix = np.linalg.pinv(unmixing)
     bands = responses @ unmixing.T * np.diag(matrix)
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -116,8 +117,9 @@ def _responses(
     colours = np.column_stack([found[name] for name in BANDS[:INFRARED]])
     reached = wavelengths[np.any([curve != 0 for curve in found.values()], 0)]
     if reached[-1] < SPAN_NEEDED[1]:
+        end = wavelengths[-1] if wavelengths[-1] < SPAN_NEEDED[1] else reached[-1]
         raise RgbirError(
-            f"the curves stop at {reached[-1]:g} nm, short of the IR; give curves up to 1000 nm,"
+            f"the curves stop at {end:g} nm, short of the IR; give curves up to 1000 nm,"
             " or capture one view with and without an IR-cut filter"
         )
     if reached[0] > SPAN_NEEDED[0]:
@@ -143,6 +145,22 @@ def _responses(
 
 def _outside(wavelengths: Doubles, span: tuple[float, float]) -> Array:
     return (wavelengths < span[0]) | (wavelengths > span[1])
+
+
+def _unmixing(
+    wavelengths: Doubles, responses: Doubles, limits: Mapping[str, tuple[float, float]]
+) -> Doubles:
+    rows = []
+    for band, name in enumerate(BANDS):
+        stray, off_core = (responses[_outside(wavelengths, span[name])] for span in (limits, CORES))
+        rows.append(_unmixing_row(stray, off_core, band))
+    return np.array(rows)
+
+
+def _merges_bands(unmixing: Doubles) -> bool:
+    """Whether some colour comes out nearly as strong through another's filter as through its own."""
+    visible = np.abs(np.linalg.pinv(unmixing)[:INFRARED, :INFRARED])
+    return bool((visible > 0.8 * np.diag(visible))[~np.eye(INFRARED, dtype=bool)].any())
 
 
 def _unmixing_row(stray: Doubles, off_core: Doubles, band: int) -> Doubles:

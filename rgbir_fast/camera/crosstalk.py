@@ -32,8 +32,10 @@ class Beliefs:
     recent_leak: float = 0.95  # by this much,
     recent_spread: tuple[float, float] = (0.08, 0.05)  # give or take, in common and for each colour
     most_leak: float = 1.5  # other sensors leak anything up to about this
-    gap: float = 0.8  # in widths of the envelope: ratios crowd together only near the leak
+    gap: float = 0.6  # in widths of the envelope: ratios crowd together only near the leak
     gap_spread: tuple[float, float] = (0.9, 0.45)  # of its logarithm, in common and for each colour
+    plain: float = 0.3  # the share of scenes whose ratios crowd only because all is one material,
+    plain_gap: float = 0.3  # and their gap, as a share of the envelope
 
 
 BELIEFS = Beliefs()
@@ -74,11 +76,20 @@ def colour_ratios(blocks: Doubles, pattern: Pattern) -> Doubles:
         side = max(PATCH // period, 1)
         shape += [samples // side, side] if samples % side == 0 else [1, samples]
     patches = blocks.reshape(shape).transpose(0, 3, 5, 1, 2, 4, 6)
-    phases = patches.mean((5, 6)).reshape(-1, *pattern.period)
+    # A taper centres every filter's samples on one spot, so that a gradient does not tilt the ratio.
+    down, across = (_taper(patches.shape[5 + n], pattern.period[n]) for n in (0, 1))
+    phases = np.einsum("...yxrc,yr,xc->...yx", patches, down, across).reshape(-1, *pattern.period)
     means = np.column_stack([phases[:, pattern.cell == n].mean(1) for n in range(len(BANDS))])
     unclipped = patches.max((3, 4, 5, 6)).ravel() < NEARLY_CLIPPED
     means = means[unclipped & (means[:, INFRARED] > DARKEST_INFRARED)]
     return np.asarray(means[:, :INFRARED] / means[:, INFRARED:])
+
+
+def _taper(samples: int, period: int) -> Doubles:
+    """(period, samples) weights that sum to one for each phase."""
+    pixels = np.arange(samples * period).reshape(samples, period).T
+    weights = np.sin(np.pi * (pixels + 0.5) / pixels.size) ** 2
+    return np.asarray(weights / weights.sum(1, keepdims=True))
 
 
 def leak_from(ratios: Doubles) -> tuple[Doubles, Doubles]:
@@ -100,12 +111,18 @@ def leak_from(ratios: Doubles) -> tuple[Doubles, Doubles]:
     shares = np.linspace(1, 0.05, 40) ** 2
     gaps = np.meshgrid(*np.outer(envelope, shares), indexing="ij", sparse=True)
     leaks = [top - gap for top, gap in zip(envelope, gaps, strict=True)]
-    surprises = [np.log(gap / (BELIEFS.gap * side)) for gap, side in zip(gaps, width, strict=True)]
+    foliage, plain = (
+        _density(
+            [np.log(gap / side) for gap, side in zip(gaps, usual, strict=True)], *BELIEFS.gap_spread
+        )
+        for usual in (BELIEFS.gap * width, BELIEFS.plain_gap * envelope)
+    )
     recent = _density([leak - BELIEFS.recent_leak for leak in leaks], *BELIEFS.recent_spread)
     other = math.prod(
         1 / (1 + (leak / BELIEFS.most_leak) ** 30) / BELIEFS.most_leak for leak in leaks
     )
-    chance = _density(surprises, *BELIEFS.gap_spread) / np.sqrt(math.prod(gaps))
+    # The last factor turns a density over logarithms into one over the grid's steps.
+    chance = (BELIEFS.plain * plain + (1 - BELIEFS.plain) * foliage) / np.sqrt(math.prod(gaps))
     chance *= BELIEFS.recent * recent + (1 - BELIEFS.recent) * other
 
     chances = np.array([chance.sum(axes) for axes in ((1, 2), (0, 2), (0, 1))]) / chance.sum()

@@ -23,7 +23,7 @@ TILE = 48
 MOST_TILES = 300
 FEWEST_TILES = 9
 MOST_MEMBERS = 16  # a pattern that couples more frequencies would take too long
-_SIGNAL_TO_NOISE = np.logspace(-2, 5, 36)
+_SIGNAL_TO_NOISE = np.logspace(-5, 5, 46)
 
 
 @dataclass(frozen=True)

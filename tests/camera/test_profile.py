@@ -23,6 +23,13 @@ read = 1e-6
 blur = 0.5
 defocus = 2
 """
+ABERRATIONS = {
+    "aspect": 1.5,
+    "softness": 0.5,
+    "defocus_per_diopter": 2.0,
+    "defocus_at_infinity": [-2, -2, -2, 0],
+    "lateral_color": [0] * 4,
+}
 
 
 def load(folder, text):
@@ -58,6 +65,9 @@ def test_profiles_as_people_save_them(tmp_path, saved):
         Camera("bgir10"),
         Camera("RGGB", white_level=1.0, blur=0.7),
         make_camera(kernels=3 * lopsided_kernels(2, 3), size=(640, 480)),
+        make_camera(defocus=[[1, 2.5]], shading=np.full((2, 3, 4), 1.25), defects=[[3, 4]]),
+        Camera("bggi10", defocus="auto", white_balance=[2, 1, 1.5], color_matrix=np.eye(3)),
+        Camera("bggi10", lights={"LED 850 nm": np.eye(4)}, aberrations=ABERRATIONS),
     ],
 )
 def test_save_then_load(tmp_path, camera):
@@ -82,6 +92,10 @@ def test_save_then_load(tmp_path, camera):
         ("= 200", "= 5000", "not below white"),
         ("[0.1, 0, 0, 1]", "[1, 0, 0, 0.9]", "singular"),
         ("[0.1, 0, 0, 1]", "[0, 1]", "4 rows of 4"),
+        ("defocus = 2", 'defocus = "atuo"', 'or "auto"'),
+        ("defocus = 2", "[color]\nwhite_balance = [1, 2]", "3 numbers"),
+        ("defocus = 2", "[lights]\nsun = [[1]]", "light 'sun'"),
+        ("defocus = 2", "[aberrations]\ncomma = 1", "did you mean coma"),
         ("2e-4", "nan", "shot is nan"),
         ("2e-4", "0,2", "line 10"),
         ("blur = 0.5\ndefocus = 2", 'kernels = "absent.npy"', "absent.npy"),
@@ -120,6 +134,23 @@ def test_presets_claim_no_calibration(name):
     camera = Camera.load(name.lower())
     assert camera.bands == 4
     assert camera.crosstalk is None and camera.shot is None and camera.kernels is None
+
+
+def test_selecting_a_light_and_a_distance():
+    camera = make_camera(lights={"Sun": 2 * np.eye(4)}, aberrations=ABERRATIONS)
+    chosen = camera.select(light="SUN", distance=1)
+    assert chosen.crosstalk[0, 0] == 2 and camera.select() is camera
+    size = chosen.kernels.shape[-1]
+    for band, defocus in ((0, 0), (3, 2)):
+        disc = make_camera(blur=0.5, defocus=defocus)._kernel_grid()[0, 0, 3]
+        disc = np.pad(disc, (size - len(disc)) // 2)
+        np.testing.assert_allclose(chosen.kernels[4, 6, band], disc, atol=0.003)
+    with pytest.raises(RgbirError, match="did you mean sun"):
+        camera.select(light="sum")
+    with pytest.raises(RgbirError, match="calibrate lens"):
+        make_camera().select(distance=2)
+    with pytest.raises(RgbirError, match="too much to restore"):
+        camera.select(distance=0.01)
 
 
 def test_a_misspelt_preset():

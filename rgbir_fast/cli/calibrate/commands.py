@@ -30,7 +30,7 @@ _TABLES = (".csv", ".tsv", ".txt", ".xls", ".xlsx", ".ods")
 
 
 def _job(
-    inputs: Annotated[list[Path], typer.Argument(metavar="INPUT...", show_default=False)],
+    inputs: Annotated[list[Path], typer.Argument(metavar="INPUT...", help="As described above.")],
     output: Annotated[
         Path,
         typer.Option(

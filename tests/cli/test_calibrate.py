@@ -1,0 +1,100 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support import make_camera
+
+from rgbir_fast import Camera
+from rgbir_fast.camera.forward import capture
+from rgbir_fast.report.bench import dot_chart, patchwork
+
+SHAPE = (168, 224)
+PROFILE = """# The bench camera
+version = 1
+
+[Sensor]
+pattern = "BGGI"  # from the data sheet
+bit_depth = 10
+Black_Level = 60  # a guess
+
+[lens]
+# Not measured yet
+defocus = 1.5
+"""
+
+
+def shoot(name, *scenes, **changes):
+    camera = make_camera(**{"defocus": 2} | changes)
+    seed = sum(name.encode())
+    np.save(
+        name,
+        [capture(np.broadcast_to(s, (*SHAPE, 4)), camera, seed + n) for n, s in enumerate(scenes)],
+    )
+
+
+@pytest.fixture
+def profile(rgbir):
+    Path("camera.toml").write_text(PROFILE)
+    shoot("dark.npy", 0, 0)
+    shoot("flat.npy", 0.3, 0.3)
+    shoot("open.npy", 0.4 * patchwork(SHAPE))
+    shoot("cut.npy", patchwork(SHAPE) * [0.4, 0.4, 0.4, 0])
+    return Path("camera.toml")
+
+
+def test_each_step_changes_only_its_own_keys(rgbir, profile):
+    shoot("chart.npy", 0.4 * dot_chart(SHAPE, 40)[..., None])
+    steps = {
+        "noise flat.npy dark.npy": {"black_level", "shot", "read"},
+        "crosstalk open.npy cut.npy": {"crosstalk"},
+        "crosstalk open.npy cut.npy --light Halogen": {"lights"},
+        "crosstalk open.npy --blind --light sun": {"lights"},
+        "shading flat.npy --grid 3x4": {"shading"},
+        "blur chart.npy --grid 1x2 --plot fit.png": {"kernels", "defocus"},
+    }
+    for step, keys in steps.items():
+        before = Camera.load(profile)._arguments
+        assert "Residual" in rgbir(f"calibrate {step} -o {profile}")
+        after = Camera.load(profile)._arguments
+        assert {key for key in before if not np.array_equal(before[key], after[key])} == keys
+    comments = [line[line.index("#") :] for line in PROFILE.splitlines() if "#" in line]
+    assert all(comment in profile.read_text() for comment in comments)
+    assert list(Camera.load(profile).lights) == ["halogen", "sun"]
+    assert Path("fit.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_new_profile_takes_the_flags(rgbir, profile):
+    printed = rgbir("calibrate crosstalk open.npy cut.npy --pattern bggi10 --black 64 -o new.toml")
+    camera = Camera.load("new.toml")
+    assert (camera.pattern, camera.black_level, camera.size) == ("BGGI", 64, SHAPE[::-1])
+    assert "cut.npy is taken to be open.npy through an IR-cut filter" in printed
+
+
+def test_a_lens_from_profiles(rgbir, profile):
+    for name, defocus in (("near", 3), ("middle", 2), ("far", 1.5)):
+        kernels = make_camera(defocus=defocus)._kernel_grid()
+        make_camera(kernels=kernels, size=(64, 48)).save(f"{name}.toml")
+    rgbir(f"calibrate lens near.toml middle.toml far.toml --distances 0.5,1,2 -o {profile}")
+    near, far = (Camera.load(profile).select(distance=d).kernels[4, 6, 3] for d in (0.5, 2))
+    assert near.max() < far.max() / 2
+
+
+@pytest.mark.parametrize(
+    ("step", "message"),
+    [
+        ("noise dark.npy", "no two flat frames"),
+        ("noise dark.npy flat.npy --pattern BGIR", "is for pattern BGGI"),
+        ("noise dark.npy flat.npy --plot fit.doc", "no name for a plot"),
+        ("noise dark.npy flat.npy --plot flat.npy", "would replace the input"),
+        ("crosstalk open.npy dark.npy", "dark.npy is nearly black"),
+        ("crosstalk absent.csv", "absent.csv"),
+        ("blur flat.npy", "calibrate crosstalk first"),
+        ("blur flat.npy --light moon", "no named lights"),
+        ("color flat.npy --corners 1,2,3", "8 numbers"),
+        ("lens flat.npy open.npy --distances 1", "2 numbers"),
+    ],
+)
+def test_a_failed_step_leaves_the_profile_as_it_was(refused, profile, step, message):
+    files = set(Path().iterdir())
+    assert message in refused(f"calibrate {step} -o {profile}")
+    assert profile.read_text() == PROFILE and set(Path().iterdir()) == files
