@@ -142,7 +142,7 @@ def _infrared_row(cut: Doubles, visible: Doubles) -> Doubles:
     bands = cut[:, :INFRARED] @ np.linalg.pinv(visible).T
     unlike = 0.01 * np.linalg.norm(bands) * (np.eye(INFRARED) - 1 / INFRARED)
     wanted = np.append(cut[:, INFRARED], np.zeros(INFRARED))
-    return np.linalg.lstsq(np.vstack([bands, unlike]), wanted)[0].astype(np.float64)
+    return np.asarray(np.linalg.lstsq(np.vstack([bands, unlike]), wanted)[0])
 
 
 def _filter_passes(cut: Doubles, full: Doubles) -> float | None:
