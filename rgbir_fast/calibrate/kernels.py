@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from rgbir_fast.arrays import Array, Doubles, Shape
+from rgbir_fast.calibrate.blas import one_blas_thread
 from rgbir_fast.calibrate.captures import (
     CLIPPED,
     Captures,
@@ -18,6 +19,7 @@ from rgbir_fast.calibrate.captures import (
     known_crosstalk,
     rms,
 )
+from rgbir_fast.calibrate.nodes import gaussian, solve_node, tap_prior
 from rgbir_fast.calibrate.result import Calibration, Graph, Picture
 from rgbir_fast.calibrate.shapes import Dot, Edge, brightness, find_dots, find_edges
 from rgbir_fast.calibrate.sighting import WIDEST, Mosaic, Sighting
@@ -37,6 +39,7 @@ WORST_MISFIT = 0.04  # beyond noise, as a share of the step
 SIGMAS = np.geomspace(0.35, 6, 12)
 
 
+@one_blas_thread()
 def blur(
     camera: Camera,
     captures: Captures,
@@ -76,7 +79,7 @@ def sight(light: Doubles, mosaic: Mosaic, name: str) -> list[Sighting]:
         )
     if len(usable) >= FEWEST_SHAPES:
         kernels = [
-            _gaussian(sigma, _radius(sigma)) for sigma in np.nanmedian(_sigmas(usable, 1.0), 0)
+            gaussian(sigma, _radius(sigma)) for sigma in np.nanmedian(_sigmas(usable, 1.0), 0)
         ]
         for sighting in usable * 2:
             sighting.fit(kernels)
@@ -116,7 +119,7 @@ def solve_kernels(
             "the blur is too wide for the chart; move closer, or print a target with fewer --dots"
         )
     radii = [_radius(sigma) for sigma in wide]
-    prior = _prior(typical, radii, balanced=not dots)
+    prior = tap_prior(typical, radii, balanced=not dots)
 
     nodes = ((np.indices(grid).reshape(2, -1).T + 0.5) * shape / grid).astype(np.float64) - 0.5
     members = _members(seen, nodes, math.hypot(*np.divide(shape, grid)))
@@ -132,7 +135,7 @@ def solve_kernels(
     for turn in range(ROUNDS):
         solved = []
         for n in measured:
-            solved.append(_solve_node(members[n], radii, prior))
+            solved.append(solve_node(members[n], radii, prior))
             progress(turn * len(measured) + len(solved), ROUNDS * len(measured))
         for sighting, home in zip(used, homes, strict=True):
             sighting.fit(solved[home], move=turn < ROUNDS - 1)
@@ -187,11 +190,6 @@ def kernel_sheet(title: str, kernels: Doubles) -> Picture:
     return Picture(title, scaled.swapaxes(1, 2).reshape(len(kernels) * kernels.shape[2], -1))
 
 
-def _gaussian(sigma: float, radius: int) -> Doubles:
-    row = np.exp(-0.5 * (np.arange(-radius, radius + 1) / sigma) ** 2)
-    return normalised(np.outer(row, row))
-
-
 def _radius(sigma: float) -> int:
     return min(math.ceil(2.3 * sigma + 2), WIDEST)
 
@@ -199,7 +197,7 @@ def _radius(sigma: float) -> int:
 def _sigmas(sightings: list[Sighting], unseen: float) -> Doubles:
     """(shapes, kernels): the best Gaussian for a few of the shapes, or `unseen` if a band is dark."""
     found = []
-    choices = [_gaussian(sigma, _radius(sigma)) for sigma in SIGMAS]
+    choices = [gaussian(sigma, _radius(sigma)) for sigma in SIGMAS]
     for sighting in sightings[:: max(len(sightings) // 12, 1)]:
         best = [len(SIGMAS) // 3] * len(sighting.strengths)
         sighting.fit([choices[n] for n in best])
@@ -257,48 +255,6 @@ def _can_tell(near: list[Sighting]) -> bool:
     """Whether every kernel shows on edges that run in two directions."""
     scatter = sum(_shows(s)[:, None, None] * s.shape.directions for s in near)
     return bool(near) and bool(np.linalg.eigvalsh(scatter).min() > 0.45)
-
-
-def _prior(sigmas: Doubles, radii: list[int], balanced: bool) -> tuple[Doubles, Doubles]:
-    """The mean and precision of all taps: near a Gaussian, smooth, and small far from the centre.
-
-    A few edges cannot show a lopsided kernel, so a `balanced` one may only be shifted.
-    """
-    from scipy.linalg import block_diag
-
-    means, precisions = [], []
-    for sigma, radius in zip(sigmas, radii, strict=True):
-        mean, wide = _gaussian(sigma, radius), _gaussian(1.3 * sigma + 0.3, radius)
-        scale = mean.max() * (0.4 * wide / wide.max() + 0.004)
-        taps = np.diag(1 / scale.ravel()).reshape(*mean.shape, -1)
-        slopes = [sigma * np.diff(taps, axis=axis) for axis in (0, 1)]
-        rows = np.concatenate([part.reshape(-1, mean.size) for part in (taps, *slopes)])
-        if balanced:
-            shifts = np.reshape(np.gradient(mean), (2, -1))
-            odd = np.eye(mean.size) - np.eye(mean.size)[::-1]
-            rows = np.concatenate([rows, 1e4 * (odd - odd @ np.linalg.pinv(shifts) @ shifts)])
-        means.append(mean.ravel())
-        precisions.append(rows.T @ rows)
-    return np.concatenate(means), block_diag(*precisions)
-
-
-def _solve_node(
-    near: list[Sighting], radii: list[int], prior: tuple[Doubles, Doubles]
-) -> list[Doubles]:
-    from scipy.linalg import cholesky, solve_triangular
-    from scipy.optimize import nnls
-
-    mean, precision = prior
-    gram, pull = precision.copy(), precision @ mean
-    for sighting in near:
-        rows, wanted = sighting.equations(radii)
-        gram += rows.T @ rows
-        pull += wanted @ rows
-    root = cholesky(gram)
-    taps = nnls(root, solve_triangular(root, pull, trans="T"), maxiter=30 * len(pull))[0]
-    sides = [2 * radius + 1 for radius in radii]
-    parts = np.split(taps + 1e-9 * mean, np.cumsum(np.square(sides))[:-1])
-    return [normalised(part.reshape(side, side)) for part, side in zip(parts, sides, strict=True)]
 
 
 def _profile(sighting: Sighting) -> Graph:

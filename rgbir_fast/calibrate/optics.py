@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rgbir_fast.arrays import Doubles
+from rgbir_fast.calibrate.blas import one_blas_thread
 from rgbir_fast.calibrate.captures import rms
 from rgbir_fast.calibrate.kernels import kernel_sheet, kernel_widths
 from rgbir_fast.calibrate.result import Calibration, Graph, Picture
@@ -26,6 +27,7 @@ _GREEN = BANDS.index("G")
 _SHARED = ("softness", "spherical", "coma", "astigmatism", "curvature", "defocus_per_diopter")
 
 
+@one_blas_thread()
 def lens(
     camera: Camera,
     kernels: Mapping[float, ArrayLike],
