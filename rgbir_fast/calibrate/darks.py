@@ -111,7 +111,8 @@ def noise(camera: Camera, captures: Captures) -> Calibration:
         ),
         Graph("Defects", ("x", "y"), points={"pixel": (places[:, 0], places[:, 1])}),
     ]
-    return Calibration(camera, changes, residual, summary, warnings, panels)
+    shown = panels if len(places) else panels[:1]
+    return Calibration(camera, changes, residual, summary, warnings, shown)
 
 
 def _group(frames: list[Array], camera: Camera) -> list[list[Array]]:
