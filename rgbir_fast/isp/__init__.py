@@ -1,1 +1,1 @@
-"""The stages around restoration that make a picture fit to look at."""
+"""What a device does around restoration: the other stages, fixed point, latency and budgets."""

@@ -2,55 +2,92 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from functools import cache
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from rgbir_fast.arrays import Array, Floats
+from rgbir_fast.arrays import Array, Doubles, Floats
+from rgbir_fast.camera.model import Camera
 from rgbir_fast.camera.pattern import INFRARED
-from rgbir_fast.isp import srgb
-from rgbir_fast.solve.jit import kernel
+from rgbir_fast.isp.calibrated import calibrated
+from rgbir_fast.isp.colour import mix, over_bands
+from rgbir_fast.isp.shading import Shading, shade
+from rgbir_fast.isp.tone import look_up, named_table
 
 BRIGHT_PERCENTILE = 99.0  # is shown as white, unless that puts the average outside this range:
 AVERAGES = (0.12, 0.25)  # a lamp in view must not black out the rest, nor a dull day turn white
 MOST_GAIN = 256.0
 MOST_BALANCE = 8.0  # between any colour and their mean
-KNEE = 0.6  # above this, highlights are compressed in place of clipping
-HEADROOM = 4
-_STEPS = 1 << 14
+_STRIP = 16  # rows that pass through the stages together, and stay in the cache
 
 
 @dataclass(frozen=True)
 class Look:
-    """A gain for each band. One look serves a whole sequence, so that it does not flicker."""
+    """Shading, each band's gain, then a colour matrix. One serves a sequence, and does not flicker."""
 
     gains: tuple[float, ...]
+    matrix: tuple[tuple[float, ...], ...] = ((1, 0, 0), (0, 1, 0), (0, 0, 1))
+    shading: Doubles | None = field(default=None, compare=False)
 
     @classmethod
-    def fitted_to(cls, image: Floats) -> Look:
-        """Balance the colours so that the scene averages to grey, then expose colour and IR apart."""
-        pixels = _thumbnail(image)
-        colour = pixels[:, :INFRARED]
+    def fitted_to(cls, image: Floats, camera: Camera | None = None) -> Look:
+        """With the camera's shading, white balance and colour matrix, where it has them."""
+        shading, balance, matrix = calibrated(camera)
+        if shading is not None:
+            image = np.array(_thumbnail(image), np.float32, order="C")
+            shade(image.reshape(len(image), -1), 0, Shading.of(shading, image.shape[:2]))
+        rows = (np.eye(INFRARED) if matrix is None else matrix).tolist()
+        return cls(tuple(fit_gains(image, balance).tolist()), tuple(map(tuple, rows)), shading)
+
+    def render(
+        self, image: Floats, first_row: int = 0, height: int | None = None
+    ) -> tuple[Array, Array | None]:
+        """sRGB (H, W, 3) and IR (H, W), as uint8. A Bayer frame has no IR.
+
+        For part of a frame, shading needs to know its `first_row` and the whole `height`.
+        """
+        shape = height or len(image), image.shape[1]
+        shading = None if self.shading is None else Shading.of(self.shading, shape)
+        matrix = over_bands(np.array(self.matrix), image.shape[2]) * self.gains
+        picture = np.empty(image.shape, np.uint8)
+        for top in range(0, len(image), _STRIP):
+            strip = np.array(image[top : top + _STRIP], np.float32, order="C")
+            if shading:
+                shade(strip.reshape(len(strip), -1), first_row + top, shading)
+            mix(strip, matrix)
+            look_up(strip.reshape(-1), named_table("soft"), picture[top : top + _STRIP].reshape(-1))
+        return split_picture(picture)
+
+
+def split_picture(picture: Array) -> tuple[Array, Array | None]:
+    colour = np.dstack([picture[..., band] for band in range(INFRARED)])
+    return colour, picture[..., INFRARED].copy() if picture.shape[2] > INFRARED else None
+
+
+def fit_gains(
+    image: Array,
+    balance: Doubles | None = None,
+    exposure: float | None = None,
+    ir_exposure: float | None = None,
+    white: float = 1.0,
+) -> Doubles:
+    """A gain for each band, with what is not given fitted to an image whose full scale is `white`.
+
+    The colours are balanced so that the scene averages to grey. Colour and IR are exposed apart.
+    """
+    pixels = _thumbnail(image).reshape(-1, image.shape[2]).astype(np.float64) / white
+    colour = pixels[:, :INFRARED]
+    if balance is None:
         means = np.maximum(colour.mean(0), 1e-6)
         balance = np.clip(means.mean() / means, 1 / MOST_BALANCE, MOST_BALANCE)
-        gains = [*(balance * _exposure((colour * balance).mean(1)))]
-        gains += [_exposure(band) for band in pixels.T[INFRARED:]]
-        return cls(tuple(float(gain) for gain in gains))
-
-    def render(self, image: Floats) -> tuple[Array, Array | None]:
-        """sRGB (H, W, 3) and IR (H, W), as uint8. A Bayer frame has no IR."""
-        scales = np.array(self.gains, np.float32) * np.float32((_STEPS - 1) / HEADROOM)
-        colour = np.empty((*image.shape[:2], INFRARED), np.uint8)
-        infrared = np.empty((*image.shape[:2], image.shape[2] - INFRARED), np.uint8)
-        _look_up(image, scales, _tone_curve(), colour, infrared)
-        return colour, infrared[..., 0] if infrared.size else None
+    gains = [*(balance * (exposure or _exposure((colour * balance).mean(1))))]
+    return np.array(gains + [ir_exposure or _exposure(band) for band in pixels.T[INFRARED:]])
 
 
-def _thumbnail(image: Floats) -> Array:
-    """(pixels, bands), from an odd stride so that no one phase of the mosaic is picked."""
+def _thumbnail(image: Array) -> Array:
+    """From an odd stride, so that no one phase of the mosaic is picked."""
     stride = int((image.shape[0] * image.shape[1] / 65536) ** 0.5) | 1
-    return image[::stride, ::stride].reshape(-1, image.shape[2]).astype(np.float64)
+    return image[::stride, ::stride]
 
 
 def _exposure(luminance: Array) -> float:
@@ -58,25 +95,3 @@ def _exposure(luminance: Array) -> float:
     average = np.sqrt(np.maximum(luminance, 0)).mean() ** 2
     white = np.clip(bright, average / AVERAGES[1], average / AVERAGES[0])
     return 1 / max(float(white), 1 / MOST_GAIN)
-
-
-@cache
-def _tone_curve() -> Array:
-    linear = np.linspace(0, HEADROOM, _STEPS)
-    shoulder = KNEE + (1 - KNEE) * np.tanh((linear - KNEE) / (1 - KNEE))
-    curve: Array = np.rint(255 * srgb.encode(np.where(linear > KNEE, shoulder, linear)))
-    return curve.astype(np.uint8)
-
-
-@kernel
-def _look_up(image: Floats, scales: Floats, curve: Array, colour: Array, infrared: Array) -> None:
-    last = np.float32(len(curve) - 1)
-    for y in range(image.shape[0]):
-        for x in range(image.shape[1]):
-            for band in range(image.shape[2]):
-                step = image[y, x, band] * scales[band] + np.float32(0.5)
-                value = curve[int(min(step, last)) if step > 0 else 0]
-                if band < 3:
-                    colour[y, x, band] = value
-                else:
-                    infrared[y, x, 0] = value

@@ -14,6 +14,7 @@ DEFAULT_METHOD = "direct"
 
 METHODS = {
     "direct": "direct.Direct",
+    "fir": "fir.Fir",
     "sequential": "sequential.Sequential",
     "tang-direct": "tang_direct.TangDirect",
 }

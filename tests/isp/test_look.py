@@ -2,7 +2,8 @@ import numpy as np
 from support import textured_scene
 
 from rgbir_fast.isp import srgb
-from rgbir_fast.isp.look import KNEE, Look
+from rgbir_fast.isp.look import Look
+from rgbir_fast.isp.tone import KNEE
 
 
 def test_below_the_knee_it_is_gain_then_srgb():

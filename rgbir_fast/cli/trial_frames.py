@@ -1,0 +1,48 @@
+"""The camera and the frames that `rgbir profile` and `rgbir export` work on."""
+
+from __future__ import annotations
+
+from itertools import chain, islice
+from pathlib import Path
+from typing import Any
+
+from rgbir_fast.arrays import Array
+from rgbir_fast.camera.forward import with_typical_sensor
+from rgbir_fast.camera.frame import as_frame
+from rgbir_fast.camera.levels import check_levels
+from rgbir_fast.camera.model import Camera
+from rgbir_fast.cli import options
+from rgbir_fast.errors import RgbirError
+from rgbir_fast.files.sources import open_frames
+from rgbir_fast.report.simulated import simulated_frames
+
+USUAL_SIZE = (1920, 1080)
+HELD_BYTES = 256 << 20  # of frames, read before any timing starts
+
+
+def trial_camera(profile: str | None, flags: dict[str, Any], simulated: bool) -> Camera:
+    """Simulated frames need no flags: by default they are from a typical 10-bit BGGI sensor."""
+    typical = {"pattern": "BGGI"} | ({} if "white_level" in flags else {"bit_depth": 10})
+    return options.camera_from(profile, flags, typical if simulated else {})
+
+
+def trial_frames(camera: Camera, files: list[Path], most: int) -> tuple[Camera, list[Array]]:
+    """Up to `most` frames in memory, and the camera with whatever simulating them had to assume."""
+    if not files:
+        width, height = camera.size or USUAL_SIZE
+        camera = with_typical_sensor(camera)
+        return camera, simulated_frames(
+            camera, (height, width), _room(width * height, min(most, 8))
+        )
+    opened = [open_frames(path, camera.size, camera.bit_depth) for path in files]
+    for path, frames in zip(files, opened, strict=True):
+        if frames[0].shape != opened[0][0].shape:
+            raise RgbirError(f"{path} and {files[0]} differ in size; give frames of one size")
+    chosen = islice(chain.from_iterable(opened), _room(opened[0][0].size, most))
+    held = [as_frame(raw.copy(), camera._mosaic) for raw in chosen]
+    check_levels(held[0], camera)
+    return camera, held
+
+
+def _room(pixels: int, most: int) -> int:
+    return max(min(most, HELD_BYTES // (2 * pixels)), 1)

@@ -1,0 +1,60 @@
+"""Read a TOML file of settings into a model, or say in one line what is wrong with it."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any, TypeVar, get_args
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from rgbir_fast.camera.profile import _check_version, _parse
+from rgbir_fast.errors import RgbirError, suggest
+
+
+class Settings(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+Model = TypeVar("Model", bound=Settings)
+
+
+def read_settings(path: Path, model: type[Model]) -> Model:
+    try:
+        document = _parse(path)
+        _check_version(document.pop("version", None))
+        return checked(document, model)
+    except RgbirError as error:
+        raise RgbirError(f"{path}: {error}") from None
+
+
+def checked(document: dict[str, Any], model: type[Model]) -> Model:
+    _check_keys(document, model, "")
+    try:
+        return model.model_validate(document)
+    except ValidationError as error:
+        fault = error.errors()[0]
+    if isinstance(cause := fault.get("ctx", {}).get("error"), RgbirError):
+        raise cause
+    key, *inner = fault["loc"]
+    name = f"{inner[0]} in [{key}]" if inner and _table(model, str(key)) else key
+    if fault["type"] == "missing" and isinstance(fault["input"], dict):
+        raise RgbirError(f"{name} is missing; add it")
+    raise RgbirError(f"{name} holds {fault['input']!r}; {fault['msg'].lower()}")
+
+
+def _table(model: type[Settings], key: str) -> type[Settings] | None:
+    kind = model.model_fields[key].annotation
+    kinds = (each for each in (kind, *get_args(kind)) if hasattr(each, "model_fields"))
+    return next(kinds, None)
+
+
+def _check_keys(keys: dict[str, Any], model: type[Settings], place: str) -> None:
+    for key, value in keys.items():
+        if key not in model.model_fields:
+            raise RgbirError(f"unknown key {key!r}{place}; {suggest(key, model.model_fields)}")
+        if table := _table(model, key):
+            if not isinstance(value, dict):
+                raise RgbirError(f"{key} is not a table; write [{key}] on a line above its keys")
+            _check_keys(value, table, f" in [{key}]")
+        elif isinstance(value, bool):  # which pydantic would take for 0 or 1
+            raise RgbirError(f"{key}{place} is not a switch; give it a value, or leave it out")

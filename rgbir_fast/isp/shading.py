@@ -1,0 +1,68 @@
+"""Shading after restoration: a gain for each band, blended between nodes over the frame."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rgbir_fast.arrays import Array, Doubles, Floats, Indices, Shape
+from rgbir_fast.camera.lens import node_weights
+from rgbir_fast.isp.words import Words, fraction_for, rescale, saturate
+from rgbir_fast.solve.jit import kernel
+
+POINT = 12  # a place between nodes is a whole number of 2^-POINT of their distance
+_ONE = 1 << POINT
+
+
+class Shading(NamedTuple):
+    gains: Array  # (rows + 1, columns + 1, bands), the last of each being repeated
+    rows: Indices  # each row's place among the nodes
+    columns: Indices
+    lines: Array  # (rows + 1, W × bands): the gains along each row of nodes
+    shift: int  # fraction bits of integer gains
+
+    @classmethod
+    def of(cls, gains: Doubles, shape: Shape, words: Words | None = None) -> Shading:
+        """For (rows, columns, bands) `gains`, on nodes placed like the kernels'."""
+        rows, columns = (
+            np.rint(node_weights(np.arange(side) + 0.5, side, nodes) @ np.arange(nodes) * _ONE)
+            for side, nodes in zip(shape, gains.shape, strict=False)
+        )
+        node, share = np.divmod(columns.astype(np.int64), _ONE)
+        shift = fraction_for(gains, words.gain_bits) if words else 0
+        grid = np.pad(gains, [(0, 1), (0, 1), (0, 0)], "edge")
+        grid = np.rint(grid * 2.0**shift) if words else grid
+        lines = (
+            grid[:, node] * (_ONE - share[:, None]) + grid[:, node + 1] * share[:, None]
+        ) / _ONE
+        kind = np.int32 if words else np.float32
+        places = rows.astype(np.int32), columns.astype(np.int32)
+        flat = np.ascontiguousarray(lines.reshape(len(grid), -1), kind)
+        return cls(grid.astype(kind), *places, flat, shift)
+
+
+@kernel
+def shade(values: Floats, top: int, shading: Shading) -> None:
+    """In place, on (rows, W × bands) that begin at row `top` of the frame."""
+    for y in range(len(values)):
+        node, share = divmod(shading.rows[top + y], _ONE)
+        line, above, below = values[y], shading.lines[node], shading.lines[node + 1]
+        weight = np.float32(share / _ONE)
+        for n in range(len(line)):
+            line[n] *= above[n] + weight * (below[n] - above[n])
+
+
+@kernel
+def shade_integers(values: Indices, top: int, shading: Shading, bits: int, mode: int) -> int:
+    """Gains are rounded down after each blend. Gives how many values saturated."""
+    overflows = 0
+    for y in range(len(values)):
+        node, share = divmod(shading.rows[top + y], _ONE)
+        line, above, below = values[y], shading.lines[node], shading.lines[node + 1]
+        for n in range(len(line)):
+            gain = (above[n] * (_ONE - share) + below[n] * share) >> POINT
+            value = rescale(line[n] * gain, shading.shift, mode)
+            line[n] = saturate(value, bits)
+            overflows += line[n] != value
+    return overflows

@@ -1,0 +1,89 @@
+"""Picture quality of fixed-point `fir`, against its window and the length of its taps."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from rgbir_fast.arrays import Array, Doubles
+from rgbir_fast.camera.forward import TYPICAL_EXPOSURE, capture
+from rgbir_fast.camera.model import Camera
+from rgbir_fast.errors import RgbirError
+from rgbir_fast.isp.chain import Chain
+from rgbir_fast.isp.recipe import Recipe, Restore
+from rgbir_fast.isp.words import Words
+from rgbir_fast.methods.fir import window_for
+from rgbir_fast.report.measures import psnr
+
+WINDOWS = ("5x5", "7", "7x7", "9", "9x9", "11", "13")
+TAP_BITS = (6, 8, 10, 12, 14, 16)
+
+
+@dataclass(frozen=True)
+class Trial:
+    window: str
+    taps: int
+    tap_bits: int | None  # None for floats
+    decibels: tuple[float, ...] | None  # colour and any IR; None if the words were refused
+    overflows: int
+
+
+def sweep(
+    camera: Camera,
+    scenes: Sequence[Doubles],
+    words: Words,
+    windows: Sequence[str] = WINDOWS,
+    tap_bits: Sequence[int] = TAP_BITS,
+) -> Iterator[Trial]:
+    """Mean PSNR over captures of `scenes` (white being 1), with the other lengths from `words`."""
+    raws = [capture(TYPICAL_EXPOSURE * scene, camera, seed) for seed, scene in enumerate(scenes)]
+    for window in windows:
+        try:
+            taps = len(window_for(camera._mosaic, window).offsets)
+        except RgbirError:  # too small for this pattern
+            continue
+        for bits in (None, *tap_bits):
+            lengths = words.model_copy(update={"tap_bits": bits, "tap_fraction": None})
+            recipe = Recipe(
+                stages=["black_level", "restore"],
+                restore=Restore(window=window),
+                fixed_point=None if bits is None else lengths,
+            )
+            try:
+                scores = [_score(recipe, camera, *pair) for pair in zip(raws, scenes, strict=True)]
+            except RgbirError:  # the accumulator cannot take taps this long
+                yield Trial(window, taps, bits, None, 0)
+            else:
+                decibels, overflows = zip(*scores, strict=True)
+                yield Trial(window, taps, bits, tuple(np.mean(decibels, 0)), sum(overflows))
+
+
+def _score(
+    recipe: Recipe, camera: Camera, raw: Array, scene: Doubles
+) -> tuple[tuple[float, ...], int]:
+    chain = Chain(recipe, camera, raw)
+    *_, (_, image) = chain.run(raw)
+    white = TYPICAL_EXPOSURE * (2.0**recipe.fixed_point.point if recipe.fixed_point else 1)
+    bands = np.arange(4) % camera.bands  # without IR, the second figure is dropped
+    decibels = psnr(image[..., bands] / white, scene[..., bands])[: camera.bands - 2]
+    return decibels, sum(chain.overflows.values())
+
+
+def sweep_rows(trials: Sequence[Trial]) -> list[list[str]]:
+    """A table under its headings: a row for each window, with the loss against floats."""
+    rows: dict[str, list[str]] = {}
+    floats = {trial.window: trial.decibels or () for trial in trials if trial.tap_bits is None}
+    for trial in trials:
+        if trial.decibels is None:
+            cell = "refused"
+        elif trial.tap_bits is None:
+            cell = "/".join(f"{value:.2f}" for value in trial.decibels)
+        else:
+            changes = np.subtract(trial.decibels, floats[trial.window]).round(2) + 0
+            cell = "/".join(f"{change:+.2f}" for change in changes)
+            cell += f" ({trial.overflows})" if trial.overflows else ""
+        rows.setdefault(trial.window, [trial.window, str(trial.taps)]).append(cell)
+    lengths = dict.fromkeys(f"{trial.tap_bits} bits" for trial in trials if trial.tap_bits)
+    return [["window", "taps", "float", *lengths], *rows.values()]

@@ -1,0 +1,64 @@
+"""The vector operations that only the tap kernel needs. Tuples give lengths to the compiler."""
+
+from __future__ import annotations
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.core.registry import cpu_target
+
+from rgbir_fast.solve.lane_memory import _address, _vector_at
+from rgbir_fast.solve.lanes import LANES, REAL, VECTOR, intrinsic, shuffle
+
+
+@cache
+def runs_at_once() -> int:
+    """How many runs of four bands fit in the registers of the processor that Numba compiles for."""
+    features = cpu_target.target_context.codegen().magic_tuple()[2]
+    return 4 if "+avx512f" in features.split(",") else 1
+
+
+@intrinsic
+def real_locals(_: Any, rows: Any, columns: Any) -> Any:
+    """len(rows) × len(columns) unset lanes on the stack, which LLVM keeps in registers if it can."""
+
+    def write(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return cgutils.alloca_once(builder, VECTOR, size=len(rows) * len(columns))
+
+    return types.CPointer(REAL)(rows, columns), write
+
+
+@intrinsic
+def load_repeated(_: Any, array: Any, index: Any, cycle: Any) -> Any:
+    """len(cycle) floats, repeated to fill the lanes."""
+
+    def write(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address = _address(context, builder, signature.args, values)
+        kind = ir.VectorType(ir.FloatType(), len(cycle))
+        few = builder.load(builder.bitcast(address, kind.as_pointer()), align=1)
+        return shuffle(builder, few, few, np.arange(LANES) % len(cycle))
+
+    return REAL(array, index, cycle), write
+
+
+@intrinsic
+def store_pixels(_: Any, array: Any, index: Any, planes: Any, first: Any, bands: Any) -> Any:
+    """Interleave three or four of the `real_locals`, from `first` on, as sixteen pixels."""
+
+    def write(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        address = _address(context, builder, signature.args, values)
+        start = builder.gep(values[2], [values[3]])
+        vectors = [
+            builder.load(builder.gep(start, [ir.IntType(32)(n % len(bands))])) for n in range(4)
+        ]
+        halves = [shuffle(builder, *vectors[n : n + 2], range(2 * LANES)) for n in (0, 2)]
+        order = np.add.outer(np.arange(LANES), LANES * np.arange(len(bands)))
+        for number, part in enumerate(order.reshape(-1, LANES)):
+            target = _vector_at(builder, address, ir.FloatType(), number)
+            builder.store(shuffle(builder, *halves, part), target, align=1)
+
+    return types.void(array, index, planes, types.intp, bands), write
