@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 from typing import BinaryIO
 
@@ -46,20 +47,23 @@ def restore_through_isp(
     """
     plan = _Plan.of(recipe, output, count, camera.bands > INFRARED, saved_stages)
     check_outputs(plan.files(), inputs)
-    chain = None
+    chain, done = None, 0
     with ExitStack() as stack:
         stack.enter_context(announcing_compilation())
         report = stack.enter_context(progress("Restoring", count))
         write = plan.writer(stack)
-        for number, raw in enumerate(frames):
+        for raw in islice(frames, count):
             if chain is None:
                 chain = Chain(plan.recipe, camera, raw, threads)
                 how = "estimated from the first frame"
                 for line in assumptions(profile, _as_stated(camera, recipe), chain.camera, how):
                     say(line)
             for stage, value in chain.run(raw):
-                write(number, stage, value)
-            report(number + 1)
+                write(done, stage, value)
+            done += 1
+            report(done)
+        if done < count:
+            raise RgbirError(f"the input ended after {done} of {count} frames; ask for fewer")
     if chain is not None and chain.fixed is not None:
         say(f"Overflows in fixed point: {overflow_list(chain.overflows)}.")
     return plan.files()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -60,6 +61,8 @@ def run(request: Request) -> bool:
     if budget and "size" not in request.flags and not (request.files and camera.size):
         camera = camera.replace(size=budget.size)
     inputs = [*request.files, *options.profile_files(profile), request.isp, request.device]
+    if twice := [path for path, n in Counter(request.outputs.values()).items() if n > 1]:
+        raise RgbirError(f"two outputs would both go to {twice[0]}; name them apart")
     check_outputs(request.outputs.values(), filter(None, inputs))
     camera, frames = trial_frames(camera, request.files, request.count + 1)
     height, width = frames[0].shape
@@ -109,9 +112,11 @@ def _time(
         if request.isp is not None:
             chain = Chain(recipe, camera, frames[0], threads)
             return Stopwatch(chain.stages, chain.restoration)
-        settings = {"method": recipe.method, "window": recipe.restore.window, "threads": threads}
         shape = frames[0].shape[0], frames[0].shape[1]
-        restoration = Restoration.by(make_restorer(camera.settle(frames[0]), shape, **settings))
+        settled, window = camera.settle(frames[0]), recipe.restore.window
+        restoration = Restoration.by(
+            make_restorer(settled, shape, method=recipe.method, window=window, threads=threads)
+        )
         return Stopwatch({"restore": restoration}, restoration)
 
     with announcing_compilation(), progress("Timing", request.count) as report:

@@ -42,6 +42,7 @@ class Budget:
                 " 1600x1300@60 or OX05B1S@60"
             )
         name = match["name"]
+        size: tuple[int, int] | None
         if name is None:
             size = int(match["width"]), int(match["height"])
         elif (size := FORMATS.get(name) or PRESETS[name].get("size")) is None:

@@ -57,8 +57,15 @@ class Chain:
             self.fixed.taps_for(mosaic)  # which refuses words too short for them
             self.restoration = Restoration(self.fixed.begin, Pool(threads))
         else:
-            options = settings.model_dump() | {"method": recipe.method, "threads": threads}
-            self.restoration = Restoration.by(make_restorer(self.camera, self.shape, **options))
+            restorer = make_restorer(
+                self.camera,
+                self.shape,
+                method=recipe.method,
+                window=settings.window,
+                denoise=settings.denoise,
+                threads=threads,
+            )
+            self.restoration = Restoration.by(restorer)
         self.after = PictureStages(
             recipe, camera, self.shape, self.restoration.pool, colour_shading
         )

@@ -25,11 +25,11 @@ class Device(Settings):
     name: str = "the device"
     clock_mhz: float = Field(ge=1e-3, le=1e6)
     macs_per_cycle: float = Field(ge=1e-3, le=1e9)  # on each core
-    cores: int = Field(1, ge=1, le=1 << 20)
+    cores: int = Field(default=1, ge=1, le=1 << 20)
     bandwidth_gb_s: float = Field(ge=1e-6, le=1e6)
-    sram_kb: float | None = Field(None, ge=0)
-    efficiency: float = Field(1.0, ge=1e-3, le=1)
-    pixels_per_cycle: float | None = Field(None, ge=1e-6)
+    sram_kb: float | None = Field(default=None, ge=0)
+    efficiency: float = Field(default=1.0, ge=1e-3, le=1)
+    pixels_per_cycle: float | None = Field(default=None, ge=1e-6)
 
 
 def this_machine(threads: int) -> Device:

@@ -6,13 +6,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from rgbir_fast.arrays import Array, Doubles, Floats
+from rgbir_fast.arrays import Array, Doubles, Floats, Shape
 from rgbir_fast.camera.model import Camera
 from rgbir_fast.camera.pattern import INFRARED
 from rgbir_fast.isp.calibrated import calibrated
 from rgbir_fast.isp.colour import mix, over_bands
 from rgbir_fast.isp.shading import Shading, shade
 from rgbir_fast.isp.tone import look_up, named_table
+from tiles.grid import Core
 
 BRIGHT_PERCENTILE = 99.0  # is shown as white, unless that puts the average outside this range:
 AVERAGES = (0.12, 0.25)  # a lamp in view must not black out the rest, nor a dull day turn white
@@ -28,6 +29,7 @@ class Look:
     gains: tuple[float, ...]
     matrix: tuple[tuple[float, ...], ...] = ((1, 0, 0), (0, 1, 0), (0, 0, 1))
     shading: Doubles | None = field(default=None, compare=False)
+    _by_shape: dict[Shape, Shading] = field(default_factory=dict, compare=False, repr=False)
 
     @classmethod
     def fitted_to(cls, image: Floats, camera: Camera | None = None) -> Look:
@@ -35,26 +37,31 @@ class Look:
         shading, balance, matrix = calibrated(camera)
         if shading is not None:
             image = np.array(_thumbnail(image), np.float32, order="C")
-            shade(image.reshape(len(image), -1), 0, Shading.of(shading, image.shape[:2]))
+            height, width = image.shape[:2]
+            shade(image, Core(0, 0, 0, 0, height, width), Shading.of(shading, (height, width)))
         rows = (np.eye(INFRARED) if matrix is None else matrix).tolist()
         return cls(tuple(fit_gains(image, balance).tolist()), tuple(map(tuple, rows)), shading)
 
-    def render(
-        self, image: Floats, first_row: int = 0, height: int | None = None
-    ) -> tuple[Array, Array | None]:
-        """sRGB (H, W, 3) and IR (H, W), as uint8. A Bayer frame has no IR.
+    @property
+    def mixing(self) -> Doubles:
+        """The gains and the colour matrix as one, over all bands."""
+        return over_bands(np.array(self.matrix), len(self.gains)) * self.gains
 
-        For part of a frame, shading needs to know its `first_row` and the whole `height`.
-        """
-        shape = height or len(image), image.shape[1]
-        shading = None if self.shading is None else Shading.of(self.shading, shape)
-        matrix = over_bands(np.array(self.matrix), image.shape[2]) * self.gains
-        picture = np.empty(image.shape, np.uint8)
-        for top in range(0, len(image), _STRIP):
+    def shade(self, rows: Floats, core: Core, shape: Shape) -> None:
+        """In place, on the core's columns of `rows`, which begin at its top in a frame of `shape`."""
+        if self.shading is not None:
+            if shape not in self._by_shape:
+                self._by_shape[shape] = Shading.of(self.shading, shape)
+            shade(rows, core, self._by_shape[shape])
+
+    def render(self, image: Floats) -> tuple[Array, Array | None]:
+        """sRGB (H, W, 3) and IR (H, W), as uint8. A Bayer frame has no IR."""
+        height, width, bands = image.shape
+        mixing, picture = self.mixing[:bands, :bands], np.empty(image.shape, np.uint8)
+        for top in range(0, height, _STRIP):
             strip = np.array(image[top : top + _STRIP], np.float32, order="C")
-            if shading:
-                shade(strip.reshape(len(strip), -1), first_row + top, shading)
-            mix(strip, matrix)
+            self.shade(strip, Core(0, 0, top, 0, len(strip), width), (height, width))
+            mix(strip, mixing)
             look_up(strip.reshape(-1), named_table("soft"), picture[top : top + _STRIP].reshape(-1))
         return split_picture(picture)
 

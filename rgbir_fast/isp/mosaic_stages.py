@@ -70,7 +70,7 @@ def defect_repair(pixels: Array, threshold: float | None, pattern: Pattern, out:
                 np.copyto(out, mosaic)
                 mosaic = out
         else:
-            _replace_outliers(mosaic, rows, columns, np.float32(threshold), out)
+            _replace_outliers(mosaic, rows, columns, threshold, out)
             mosaic = out
         mosaic.put(listed, np.median(mosaic.take(neighbours), 1))
         return mosaic
@@ -97,6 +97,7 @@ def _good_neighbours(places: Array, pattern: Pattern, shape: Shape) -> Array:
 def _replace_outliers(
     mosaic: Array, rows: Array, columns: Array, limit: float, out: Floats
 ) -> None:
+    margin = np.float32(limit)
     for y in range(out.shape[0]):
         line, above, below = mosaic[y], mosaic[rows[0, y]], mosaic[rows[1, y]]
         for x in range(out.shape[1]):
@@ -107,7 +108,7 @@ def _replace_outliers(
             )
             low, high = min(a, b, c, d), max(a, b, c, d)
             sample = np.float32(line[x])
-            stands_out = (sample > high + limit) | (sample < low - limit)
+            stands_out = (sample > high + margin) | (sample < low - margin)
             out[y, x] = (a + b + c + d - low - high) * np.float32(0.5) if stands_out else sample
 
 

@@ -16,6 +16,7 @@ from rgbir_fast.isp.look import fit_gains
 from rgbir_fast.isp.nv12 import nv12_bytes, nv12_weights, to_nv12
 from rgbir_fast.isp.recipe import Recipe, Tone
 from rgbir_fast.isp.shading import Shading, shade, shade_integers
+from tiles.grid import Core
 from tiles.pool import Pool
 
 _STRIP = 64  # rows that a thread takes at a time
@@ -55,7 +56,11 @@ class PictureStages:
                 lambda rows: partial(shade_integers, lines[rows], rows.start, shading),
             )
         elif shading:
-            self._in_strips(lambda rows: shade(lines[rows], rows.start, shading))
+            self._in_strips(
+                lambda rows: shade(
+                    image[rows], Core(0, 0, rows.start, 0, *image[rows].shape[:2]), shading
+                )
+            )
         return image
 
     def white_balance(self, image: Array) -> Array:

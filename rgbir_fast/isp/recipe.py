@@ -59,7 +59,7 @@ class BlackLevel(Settings):
 
 class Defects(Settings):
     pixels: list[tuple[Place, Place]] = Field(default_factory=list)
-    threshold: float | None = Field(None, gt=0, le=1)
+    threshold: float | None = Field(default=None, gt=0, le=1)
 
 
 class Shading(Settings):
@@ -75,13 +75,13 @@ class Shading(Settings):
                 "the gains for shading are not a grid; give rows of equal length, with one gain"
                 f" at every node or else {bands}"
             )
-        return np.array(self.gains) * np.ones(bands)
+        return np.asarray(np.array(self.gains) * np.ones(bands))
 
 
 class Restore(Settings):
     method: Annotated[str, AfterValidator(method_name)] | None = None
     window: Annotated[str, BeforeValidator(str)] | None = None
-    denoise: float = Field(1.0, ge=0, le=4)
+    denoise: float = Field(default=1.0, ge=0, le=4)
 
 
 class WhiteBalance(Settings):
@@ -96,7 +96,7 @@ class ColorMatrix(Settings):
 
 class Tone(Settings):
     curve: Annotated[Literal["soft", "srgb", "linear"], ANY_CASE] | None = None
-    gamma: float | None = Field(None, ge=0.1, le=10)
+    gamma: float | None = Field(default=None, ge=0.1, le=10)
     points: (
         Annotated[
             list[tuple[Annotated[float, Field(ge=0, le=4)], Share]],

@@ -37,13 +37,16 @@ def checked(document: dict[str, Any], model: type[Model]) -> Model:
         raise cause
     key, *inner = fault["loc"]
     name = f"{inner[0]} in [{key}]" if inner and _table(model, str(key)) else key
-    if fault["type"] == "missing" and isinstance(fault["input"], dict):
-        raise RgbirError(f"{name} is missing; add it")
+    if fault["type"] == "missing":
+        whole = isinstance(fault["input"], dict)
+        raise RgbirError(
+            f"{name} is missing; add it" if whole else f"{name} is too short; complete it"
+        )
     raise RgbirError(f"{name} holds {fault['input']!r}; {fault['msg'].lower()}")
 
 
 def _table(model: type[Settings], key: str) -> type[Settings] | None:
-    kind = model.model_fields[key].annotation
+    kind: Any = model.model_fields[key].annotation
     kinds = (each for each in (kind, *get_args(kind)) if hasattr(each, "model_fields"))
     return next(kinds, None)
 

@@ -10,6 +10,7 @@ from rgbir_fast.arrays import Array, Doubles, Floats, Indices, Shape
 from rgbir_fast.camera.lens import node_weights
 from rgbir_fast.isp.words import Words, fraction_for, rescale, saturate
 from rgbir_fast.solve.jit import kernel
+from tiles.grid import Core
 
 POINT = 12  # a place between nodes is a whole number of 2^-POINT of their distance
 _ONE = 1 << POINT
@@ -42,12 +43,19 @@ class Shading(NamedTuple):
         return cls(grid.astype(kind), *places, flat, shift)
 
 
+def shade(rows: Floats, core: Core, shading: Shading) -> None:
+    """In place, on the core's columns of (rows, W, bands) that begin at the core's top."""
+    bands = rows.shape[2]
+    start, stop = bands * core.frame_left, bands * (core.frame_left + core.width)
+    _shade(rows[: core.height].reshape(core.height, -1), core.frame_top, start, stop, shading)
+
+
 @kernel
-def shade(values: Floats, top: int, shading: Shading) -> None:
-    """In place, on (rows, W × bands) that begin at row `top` of the frame."""
+def _shade(values: Floats, top: int, start: int, stop: int, shading: Shading) -> None:
     for y in range(len(values)):
         node, share = divmod(shading.rows[top + y], _ONE)
-        line, above, below = values[y], shading.lines[node], shading.lines[node + 1]
+        above, below = shading.lines[node, start:], shading.lines[node + 1, start:]
+        line = values[y, start:stop]
         weight = np.float32(share / _ONE)
         for n in range(len(line)):
             line[n] *= above[n] + weight * (below[n] - above[n])
@@ -55,7 +63,7 @@ def shade(values: Floats, top: int, shading: Shading) -> None:
 
 @kernel
 def shade_integers(values: Indices, top: int, shading: Shading, bits: int, mode: int) -> int:
-    """Gains are rounded down after each blend. Gives how many values saturated."""
+    """On (rows, W × bands). Gains round down after each blend. Gives how many values saturated."""
     overflows = 0
     for y in range(len(values)):
         node, share = divmod(shading.rows[top + y], _ONE)

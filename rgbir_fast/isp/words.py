@@ -22,13 +22,13 @@ ANY_CASE = BeforeValidator(lambda text: text.strip().lower() if isinstance(text,
 class Words(Settings):
     """Every word is two's complement, and its length counts the sign. None is "as needed"."""
 
-    sample_bits: int | None = Field(None, ge=6, le=24)
-    tap_bits: int = Field(12, ge=TAP_BITS[0], le=TAP_BITS[1])
-    tap_fraction: int | None = Field(None, ge=0)
-    accumulator_bits: int | None = Field(None, ge=8, le=56)
-    pixel_bits: int = Field(16, ge=8, le=24)
-    pixel_fraction: int | None = Field(None, ge=1)
-    gain_bits: int = Field(16, ge=4, le=24)
+    sample_bits: int | None = Field(default=None, ge=6, le=24)
+    tap_bits: int = Field(default=12, ge=TAP_BITS[0], le=TAP_BITS[1])
+    tap_fraction: int | None = Field(default=None, ge=0)
+    accumulator_bits: int | None = Field(default=None, ge=8, le=56)
+    pixel_bits: int = Field(default=16, ge=8, le=24)
+    pixel_fraction: int | None = Field(default=None, ge=1)
+    gain_bits: int = Field(default=16, ge=4, le=24)
     rounding: Annotated[Rounding, ANY_CASE] = "half-up"
 
     @model_validator(mode="after")

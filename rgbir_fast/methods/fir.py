@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from rgbir_fast.arrays import Array, Doubles, Floats, Shape
+from rgbir_fast.arrays import Array, Doubles, Shape
 from rgbir_fast.camera.lens import node_weights
 from rgbir_fast.camera.pattern import Pattern
 from rgbir_fast.errors import RgbirError
@@ -15,6 +15,8 @@ from rgbir_fast.methods.base import Frame, Setup
 from rgbir_fast.solve.exposure import Exposure
 from rgbir_fast.solve.kriging import Kriging
 from rgbir_fast.solve.prior import JointPrior
+from rgbir_fast.solve.tap_lanes import multiplies_pairs
+from rgbir_fast.solve.tap_tables import Table, float_tables, pair_tables
 from rgbir_fast.solve.taps import TapFilter
 from rgbir_fast.solve.window import Window
 from tiles.grid import Span, Tile
@@ -22,8 +24,9 @@ from tiles.store import Recent
 
 SIDES = range(3, 17, 2)
 DEFAULT_WINDOW = 9
-LEAST_TILE, MOST_TILE = (32, 64), (64, 384)
-TILES_A_CELL = 2.5  # of the lens's grid, along each axis
+LEAST_TILE, MOST_TILE = (32, 64), (64, 640)
+TILES_A_CELL = 1.5  # of the lens's grid, along each axis
+MOST_CELLS = 6  # lenses vary slowly, so a finer grid does not call for smaller tiles
 
 
 class Fir:
@@ -43,23 +46,41 @@ class Fir:
         )
         lenses = _blend(down, across, grid).reshape(-1, *grid.shape[2:])
         self._kriging = Kriging(lenses, self.filter.window, JointPrior())
-        self._recent: Recent[Exposure, list[Floats]] = Recent()
+        count = len(self._columns)
+        self._set_of = [
+            count * row + column for row in self.row_sets for column in self.column_sets
+        ]
+        self._floats: Recent[Exposure, list[Table]] = Recent()
+        self._pairs: Recent[Exposure, list[Table]] = Recent()
 
     def taps(self, exposure: Exposure) -> Doubles:
         """(row sets, column sets, phases, bands, taps). `row_sets` and `column_sets` place them."""
-        return _blend(self._rows, self._columns, self._designed(exposure))
+        taps = self._kriging.taps(exposure)
+        nodes = taps.reshape(self._rows.shape[1], self._columns.shape[1], *taps.shape[1:])
+        return _blend(self._rows, self._columns, nodes)
 
     def begin(self, frame: Frame) -> Callable[[Tile], None]:
-        taps = self._recent.get(frame.exposure, self._for_tiles)
-        return lambda tile: self.filter.run(frame.source, tile, taps[tile.number], frame.out)
+        """Where pairs are faster, they serve each tile that holds only whole counts, of any type."""
+        source, exposure, window = frame.source, frame.exposure, self.filter.window
 
-    def _designed(self, exposure: Exposure) -> Doubles:
-        taps = self._kriging.taps(exposure)
-        return taps.reshape(self._rows.shape[1], self._columns.shape[1], *taps.shape[1:])
+        def sets() -> Doubles:
+            return np.concatenate(self.taps(exposure))
 
-    def _for_tiles(self, exposure: Exposure) -> list[Floats]:
-        sets = _blend(self._rows, self._columns, self.filter.lay_out(self._designed(exposure)))
-        return [sets[row, column] for row in self.row_sets for column in self.column_sets]
+        def floats() -> list[Table]:
+            return self._floats.get(exposure, lambda _: float_tables(window, sets()))
+
+        first = (
+            self._pairs.get(exposure, lambda _: pair_tables(window, sets()))
+            if multiplies_pairs()
+            else floats()
+        )
+
+        def restore_tile(tile: Tile) -> None:
+            number = self._set_of[tile.number]
+            if not self.filter.run(source, tile, first[number], frame.out):
+                self.filter.run(source, tile, floats()[number], frame.out)
+
+        return restore_tile
 
 
 def window_for(pattern: Pattern, choice: int | str | None) -> Window:
@@ -83,7 +104,10 @@ def window_for(pattern: Pattern, choice: int | str | None) -> Window:
 
 def _tile_size(shape: Shape, nodes: tuple[int, ...]) -> Shape:
     """Small enough to follow the lens, and otherwise large, since each tile costs a call."""
-    follows = [shape[n] / (TILES_A_CELL * nodes[n]) if nodes[n] > 1 else np.inf for n in (0, 1)]
+    follows = [
+        shape[n] / (TILES_A_CELL * min(nodes[n], MOST_CELLS)) if nodes[n] > 1 else np.inf
+        for n in (0, 1)
+    ]
     height, width = np.clip(follows, LEAST_TILE, MOST_TILE).astype(int).tolist()
     return height, width
 
@@ -99,6 +123,6 @@ def _blends(spans: list[Span], length: int, nodes: int) -> tuple[Doubles, Double
 
 def _blend(down: Doubles, across: Doubles, grid: Array) -> Array:
     """Mix the first two axes of `grid`."""
-    flat = across.astype(grid.dtype) @ grid.reshape(*grid.shape[:2], -1)
-    mixed = down.astype(grid.dtype) @ flat.reshape(len(flat), -1)
+    flat = across @ grid.reshape(*grid.shape[:2], -1)
+    mixed = down @ flat.reshape(len(flat), -1)
     return mixed.reshape(len(down), len(across), *grid.shape[2:])

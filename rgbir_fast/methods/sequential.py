@@ -8,10 +8,11 @@ import numpy as np
 
 from rgbir_fast.methods.base import Frame, Setup
 from rgbir_fast.solve.splines import spline_taps, spline_window
+from rgbir_fast.solve.tap_tables import float_tables
 from rgbir_fast.solve.taps import TapFilter
 from tiles.grid import Tile
 
-TILE = (64, 384)
+TILE = (64, 640)
 
 
 class Sequential:
@@ -23,5 +24,9 @@ class Sequential:
     def begin(self, frame: Frame) -> Callable[[Tile], None]:
         bands = self._taps.shape[1]
         unmix = np.linalg.inv(frame.exposure.crosstalk[:bands, :bands])
-        taps = self.filter.lay_out(unmix @ self._taps)
-        return lambda tile: self.filter.run(frame.source, tile, taps, frame.out)
+        (table,) = float_tables(self.filter.window, unmix @ self._taps[None])
+
+        def restore_tile(tile: Tile) -> None:
+            self.filter.run(frame.source, tile, table, frame.out)
+
+        return restore_tile

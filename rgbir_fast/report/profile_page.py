@@ -42,7 +42,7 @@ def _latency(seen: Summary) -> Figure:
     figure, (spread, in_turn) = _figure(3, 2)
     times, deadline = np.array(seen["frames_ms"]), seen["deadline_ms"]
     late, most = times > deadline, 1.08 * max(times.max(), deadline)
-    spread.hist([times[~late], times[late]], 80, (0, most), stacked=True, color=[_BLUE, _RED])
+    spread.hist([times[~late], times[late]], 80, range=(0, most), stacked=True, color=[_BLUE, _RED])
     spread.axvline(deadline, color=_RED, label=f"deadline, {deadline:.2f} ms")
     p99 = seen["latency_ms"]["p99"]
     spread.axvline(p99, color=_GREY, linestyle=":", label=f"p99, {p99:.2f} ms")

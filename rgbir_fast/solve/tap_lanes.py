@@ -12,7 +12,15 @@ from numba.core import cgutils
 from numba.core.registry import cpu_target
 
 from rgbir_fast.solve.lane_memory import _address, _vector_at
-from rgbir_fast.solve.lanes import LANES, REAL, VECTOR, intrinsic, shuffle
+from rgbir_fast.solve.lanes import _FLAGS, LANES, REAL, VECTOR, intrinsic, shuffle
+
+_WORDS = ir.VectorType(ir.IntType(32), LANES)
+
+
+@cache
+def multiplies_pairs() -> bool:
+    """x86 multiplies two pairs of int16 in the time of one float. NEON gains nothing by it."""
+    return bool(cpu_target.target_context.codegen().magic_tuple()[0].startswith("x86_64"))
 
 
 @cache
@@ -34,7 +42,7 @@ def real_locals(_: Any, rows: Any, columns: Any) -> Any:
 
 @intrinsic
 def load_repeated(_: Any, array: Any, index: Any, cycle: Any) -> Any:
-    """len(cycle) floats, repeated to fill the lanes."""
+    """len(cycle) words of 32 bits as they stand, repeated to fill the lanes."""
 
     def write(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         address = _address(context, builder, signature.args, values)
@@ -43,6 +51,37 @@ def load_repeated(_: Any, array: Any, index: Any, cycle: Any) -> Any:
         return shuffle(builder, few, few, np.arange(LANES) % len(cycle))
 
     return REAL(array, index, cycle), write
+
+
+@intrinsic
+def plus_products(_: Any, sums: Any, samples: Any, taps: Any, in_a_lane: Any) -> Any:
+    """sums + samples × taps. With two `in_a_lane`, lanes hold pairs of int16, and sums int32."""
+
+    def write(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        if len(in_a_lane) == 1:
+            product = builder.fmul(values[1], values[2], flags=_FLAGS)
+            return builder.fadd(values[0], product, flags=_FLAGS)
+        short, long = (ir.VectorType(ir.IntType(bits), 2 * LANES) for bits in (16, 32))
+        products = builder.mul(
+            *(builder.sext(builder.bitcast(x, short), long) for x in values[1:3])
+        )
+        pairs = (shuffle(builder, products, products, range(n, 2 * LANES, 2)) for n in (0, 1))
+        total = builder.add(builder.bitcast(values[0], _WORDS), builder.add(*pairs))
+        return builder.bitcast(total, VECTOR)
+
+    return REAL(sums, samples, taps, in_a_lane), write
+
+
+@intrinsic
+def as_floats(_: Any, sums: Any, in_a_lane: Any) -> Any:
+    """The value of what `plus_products` gave."""
+
+    def write(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        if len(in_a_lane) == 1:
+            return values[0]
+        return builder.sitofp(builder.bitcast(values[0], _WORDS), VECTOR)
+
+    return REAL(sums, in_a_lane), write
 
 
 @intrinsic
@@ -55,10 +94,10 @@ def store_pixels(_: Any, array: Any, index: Any, planes: Any, first: Any, bands:
         vectors = [
             builder.load(builder.gep(start, [ir.IntType(32)(n % len(bands))])) for n in range(4)
         ]
-        halves = [shuffle(builder, *vectors[n : n + 2], range(2 * LANES)) for n in (0, 2)]
+        halves = [shuffle(builder, vectors[n], vectors[n + 1], range(2 * LANES)) for n in (0, 2)]
         order = np.add.outer(np.arange(LANES), LANES * np.arange(len(bands)))
         for number, part in enumerate(order.reshape(-1, LANES)):
             target = _vector_at(builder, address, ir.FloatType(), number)
-            builder.store(shuffle(builder, *halves, part), target, align=1)
+            builder.store(shuffle(builder, halves[0], halves[1], part), target, align=1)
 
     return types.void(array, index, planes, types.intp, bands), write

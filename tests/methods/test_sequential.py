@@ -4,7 +4,7 @@ from scipy import ndimage
 from support import LOPSIDED, make_camera
 
 from rgbir_fast import restore
-from rgbir_fast.solve.taps import spline_taps
+from rgbir_fast.solve.splines import spline_taps, spline_window
 
 INNER = (slice(3, -3), slice(3, -3))
 
@@ -13,11 +13,12 @@ INNER = (slice(3, -3), slice(3, -3))
 def test_it_interpolates_then_unmixes(pattern):
     camera = make_camera(pattern)
     raw = np.random.default_rng(0).integers(0, 1024, (150, 170))
-    light, taps = (raw - 64) / 959, spline_taps(camera._mosaic)
+    window = spline_window(camera._mosaic)
+    light, taps = (raw - 64) / 959, spline_taps(window)[window.phase_of]
     planes = np.zeros((*raw.shape, camera.bands))
     height, width = camera._mosaic.period
     for y, x, band in np.ndindex(height, width, camera.bands):
-        filtered = ndimage.correlate(light, taps[y, x, band])
+        filtered = ndimage.correlate(light, taps[y, x, band].reshape(window.size, -1))
         planes[y::height, x::width, band] = filtered[y::height, x::width]
     own = np.take_along_axis(planes, camera._mosaic.filters(raw.shape)[..., None], 2)
     np.testing.assert_allclose(own[..., 0], light, atol=1e-9)
