@@ -17,6 +17,7 @@ from rgbir_fast.isp.mosaic_stages import Stage
 from rgbir_fast.isp.picture_stages import PictureStages
 from rgbir_fast.isp.recipe import Recipe
 from rgbir_fast.isp.restoration import Restoration, make_restorer
+from rgbir_fast.isp.shading import share_out
 from rgbir_fast.restorer import MOST_THREADS
 from tiles.pool import Pool, usable_cores
 
@@ -136,15 +137,10 @@ def _levels(recipe: Recipe, camera: Camera) -> tuple[Doubles, float]:
 
 
 def _shading(recipe: Recipe, camera: Camera) -> tuple[Doubles | None, Doubles | None]:
-    """Gains for the mosaic's filters, and for the restored bands.
-
-    A camera's are for bands, which the filters mix. Only a gain that all share can come before
-    unmixing, so the mosaic takes green's, and what is left comes after.
-    """
+    """Gains for the mosaic's filters, and for the restored bands."""
     filters, bands = (table.grid(camera.bands) for table in (recipe.shading, recipe.color_shading))
     if filters is None and bands is None:
         bands = calibrated(camera).shading
         if bands is not None and "shading" in recipe.order:
-            filters = bands[..., [1] * camera.bands]
-            bands = bands / filters
+            filters, bands = share_out(bands)
     return filters, bands if "color_shading" in recipe.order else None

@@ -14,6 +14,7 @@ from tiles.grid import Core
 
 POINT = 12  # a place between nodes is a whole number of 2^-POINT of their distance
 _ONE = 1 << POINT
+_FINE_NODES = 16
 
 
 class Shading(NamedTuple):
@@ -41,6 +42,21 @@ class Shading(NamedTuple):
         places = rows.astype(np.int32), columns.astype(np.int32)
         flat = np.ascontiguousarray(lines.reshape(len(grid), -1), kind)
         return cls(grid.astype(kind), *places, flat, shift)
+
+
+def share_out(gains: Doubles) -> tuple[Doubles, Doubles]:
+    """Gains for the bands as those for the mosaic's filters, and those that are left for after.
+
+    Filters mix the bands, so only a gain that all share can come before unmixing: green's.
+    """
+    # A ratio is not linear between nodes. Cutting cells into odd numbers keeps the old nodes.
+    cuts = [1 if nodes == 1 else -(-_FINE_NODES // nodes) | 1 for nodes in gains.shape[:2]]
+    down, across = (
+        node_weights(np.arange(cut * nodes) + 0.5, cut * nodes, nodes)
+        for cut, nodes in zip(cuts, gains.shape, strict=False)
+    )
+    fine = across @ np.tensordot(down, gains, 1)
+    return gains[..., [1] * gains.shape[2]], fine / fine[..., 1:2]
 
 
 def shade(rows: Floats, core: Core, shading: Shading) -> None:

@@ -59,8 +59,8 @@ def _stages(seen: Summary) -> Figure:
     stages = seen["stages_ms"]
     figure, (plot,) = _figure(0.8 + 0.32 * len(stages))
     p50, p99 = (np.array([spread[key] for spread in stages.values()]) for key in ("p50", "p99"))
-    bars = plot.barh(list(stages), p50, xerr=[0 * p50, p99 - p50], color=_BLUE, ecolor=_GREY)
-    plot.bar_label(bars, [f"{ms:.2f}" for ms in p50], padding=4)
+    labels = [f"{name}, {ms:.2f}" for name, ms in zip(stages, p50, strict=True)]
+    plot.barh(labels, p50, xerr=[0 * p50, p99 - p50], color=_BLUE, ecolor=_GREY)
     plot.invert_yaxis()
     plot.set(xlabel="ms: the bar is p50, and the line reaches p99", xlim=(0, 1.1 * p99.max()))
     return figure
@@ -78,7 +78,10 @@ def _tiles(seen: Summary) -> Figure:
         place = rows.index(tile["y"]), columns.index(tile["x"])
         costs[place] = tile["p50_ms"] * 1e6 / (tile["width"] * tile["height"])
     figure, (plot,) = _figure(4.6)
-    mesh = plot.pcolormesh(columns, rows, costs, cmap="magma", vmin=0)
+    most = min(np.nanmax(costs), 3 * np.nanmedian(costs))  # one stall must not flatten the rest
+    mesh = plot.pcolormesh(columns, rows, costs, cmap="magma", vmin=0, vmax=most)
     plot.set(aspect="equal", xlabel="x", ylabel="y", ylim=(rows[-1], 0))
-    figure.colorbar(mesh, label="p50, ns a pixel")
+    figure.colorbar(
+        mesh, label="p50, ns a pixel", extend="max" if most < np.nanmax(costs) else "neither"
+    )
     return figure

@@ -100,7 +100,7 @@ def test_a_cameras_calibration_is_the_default_here_and_in_pictures():
     gains = np.ones((2, 2, 4))
     gains[0, 0] = [1.6, 1.5, 1.4, 1.1]
     levels, camera = np.array([0.1, 0.2, 0.05, 0.3]), make_camera(shot=0, read=0, bit_depth=16)
-    raw = capture(levels / field(gains, (420, 540)), camera)
+    raw = capture(levels / field(gains), camera)
     camera = with_calibration(camera, shading=gains, white_balance=[1, 1, 2], color_matrix=MATRIX)
     found = stages(raw, camera)
     assert rms(found["color_shading"] - levels) < 1e-3
