@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import sys
 from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
@@ -128,15 +129,22 @@ def _show(summary: Summary, timings: Timings, outputs: dict[str, Path]) -> None:
         if _STDOUT in outputs.values():
             say(line)
         else:
-            print("".join(c if c.isprintable() else ascii(c)[1:-1] for c in line))
+            print(_showable(line))
     for kind, path in outputs.items():
         content = _content(kind, summary, timings)
         if path == _STDOUT:
-            print(content.decode())
+            sys.stdout.buffer.write(content + b"\n")
         else:
             with whole_file(path) as draft:
                 draft.write_bytes(content)
             say(f"Wrote {path}.")
+
+
+def _showable(line: str) -> str:
+    """Names are shown, and never obeyed, whatever they hold and whatever the terminal can print."""
+    escaped = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in line)
+    encoding = sys.stdout.encoding or "utf-8"
+    return escaped.encode(encoding, "backslashreplace").decode(encoding)
 
 
 def _content(kind: str, summary: Summary, timings: Timings) -> bytes:

@@ -48,6 +48,7 @@ def other_facts(summary: Summary) -> dict[str, str]:
     if seen["peak_memory_mb"]:
         facts["peak memory"] = f"{seen['peak_memory_mb']:.0f} MB, for the whole process"
     if summary["overflows"]:
+        facts["fixed point"] = "simulated for exactness, not speed: judge it with --device"
         facts["overflows"] = overflow_list(summary["overflows"])
     return facts
 
