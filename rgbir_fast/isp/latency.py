@@ -100,7 +100,7 @@ def measure(
         marks[frame], tiles[frame] = watch.marks, np.transpose(times)
         threads[frame] = [numbers.setdefault(ident, len(numbers)) for ident in idents]
         progress(frame + 1)
-    cores = [tile.core for tile in watch.tiles]
+    cores = [tile.core for tile in sorted(watch.tiles)]
     return Timings(
         ready - start, first_frame, watch.names, marks, cores, tiles, threads, peak_bytes()
     )

@@ -59,6 +59,9 @@ class TapFilter:
         self.columns = _spans(shape[1], self.size[1], window.radius, across)
         pairs = ((rows, columns) for rows in self.rows for columns in self.columns)
         self.tiles = [Tile(number, *pair, _core(*pair)) for number, pair in enumerate(pairs)]
+        # Threads on tiles side by side fight over cache lines, so two rows of tiles take turns.
+        count = len(self.columns)
+        self.tiles.sort(key=lambda tile: (tile.number // (2 * count), tile.number % count))
         self._for_floats = PerThread(lambda: self._work(window.offsets, np.float32, 1))
         self._for_pairs = PerThread(lambda: self._work(pair_starts(window), np.uint32, 2))
 

@@ -4,7 +4,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from browser import opened
-from support import make_camera, textured_scene
+from support import lopsided_kernels, make_camera, textured_scene
 
 from rgbir_fast.camera.forward import capture
 from rgbir_fast.cli.app import main
@@ -14,7 +14,7 @@ DEVICE = "version = 1\nclock_mhz = 100\nmacs_per_cycle = 49\nbandwidth_gb_s = 10
 
 
 def write_shot(raw="frames.npy", profile="camera.toml"):
-    camera = make_camera(defocus=1.5)
+    camera = make_camera(kernels=lopsided_kernels(2, 2))
     np.save(raw, [capture(textured_scene((100, 140)), camera, seed) for seed in (0, 1)])
     camera.save(profile)
 
@@ -55,6 +55,8 @@ def test_the_trace_nests_and_agrees_with_the_json(rgbir):
     assert set(spans) == {"frame", "tile", "black_level", "tone", *seen["stages_ms"]}
     np.testing.assert_allclose(np.diff(spans["frame"])[:, 0] / 1e3, seen["frames_ms"], atol=0.002)
     assert sum(tile["width"] * tile["height"] for tile in seen["tiles"]) == 100 * 140
+    corners = [(tile["y"], tile["x"]) for tile in seen["tiles"]]
+    assert corners == sorted(corners) and len({x for _, x in corners}) > 1
     for start, end in spans["restore"]:
         assert sum(start <= a <= b <= end for a, b in spans["tile"]) == len(seen["tiles"])
 
@@ -97,8 +99,9 @@ def test_the_report_draws_and_keeps_names_as_text(rgbir):
 )
 def test_refusals(refused, line, message):
     write_shot()
+    before = sorted(path.name for path in Path().iterdir())
     assert message in refused(line)
-    assert sorted(path.name for path in Path().iterdir()) == ["camera.toml", "frames.npy"]
+    assert sorted(path.name for path in Path().iterdir()) == before
 
 
 def test_export_writes_the_taps_and_the_given_frame_as_the_vector(rgbir):
