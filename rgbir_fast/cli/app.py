@@ -8,7 +8,17 @@ from typing import Annotated
 
 import typer
 
-from rgbir_fast.cli import compare, deblur, demo, demultiplex, restore, simulate
+from rgbir_fast.cli import (
+    calibrate,
+    compare,
+    deblur,
+    demo,
+    demultiplex,
+    export,
+    profile,
+    restore,
+    simulate,
+)
 from rgbir_fast.cli.console import complain
 from rgbir_fast.errors import RgbirError
 
@@ -23,10 +33,13 @@ for command in (
     demo.demo,
     simulate.simulate,
     compare.compare,
+    profile.profile,
+    export.export,
     deblur.deblur,
     demultiplex.demultiplex,
 ):
     app.command()(command)
+app.add_typer(calibrate.app, name="calibrate")
 
 
 def _show_version(wanted: bool) -> None:

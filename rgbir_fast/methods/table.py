@@ -13,16 +13,17 @@ if TYPE_CHECKING:
 DEFAULT_METHOD = "full"
 
 METHODS = {
-    "direct": "direct.Direct",
     "full": "full.Full",
-    "fourier": "fourier.Fourier",
-    "fourier-luminance": "fourier.FourierLuminance",
-    "kimmel": "kimmel.Kimmel",
-    "kimmel-enhanced": "kimmel.KimmelEnhanced",
-    "kwon": "kwon.Kwon",
+    "direct": "direct.Direct",
+    "fir": "fir.Fir",
     "sequential": "sequential.Sequential",
     "tang": "tang.Tang",
     "tang-direct": "tang_direct.TangDirect",
+    "kwon": "kwon.Kwon",
+    "kimmel": "kimmel.Kimmel",
+    "kimmel-enhanced": "kimmel.KimmelEnhanced",
+    "fourier": "fourier.Fourier",
+    "fourier-luminance": "fourier.FourierLuminance",
 }
 
 

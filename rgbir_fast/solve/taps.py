@@ -1,70 +1,211 @@
-"""Short filters whose taps follow the mosaic's phase."""
+"""Run short filters whose taps follow the mosaic's phase.
+
+Lanes are sixteen pixels of a row: a *run*. Several runs are filtered at once, so that a tap is
+loaded once for all of them and a sample once for all the bands, and only multiply-adds wait.
+One kernel serves floats and the pairs of int16 that `tap_tables.py` describes.
+"""
 
 from __future__ import annotations
 
-import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from rgbir_fast.arrays import Doubles, Floats
-from rgbir_fast.camera.pattern import BANDS, Pattern
-from rgbir_fast.solve.groups import lane_table
-from rgbir_fast.solve.jit import kernel
-from rgbir_fast.solve.lane_memory import load, store_complex
-from rgbir_fast.solve.lanes import LANES, broadcast, join
-from tiles.grid import Core
+from rgbir_fast.arrays import Array, Floats, Indices, Shape
+from rgbir_fast.solve.jit import inlined, kernel
+from rgbir_fast.solve.lane_memory import prefetch
+from rgbir_fast.solve.lanes import LANES, broadcast
+from rgbir_fast.solve.tap_lanes import (
+    as_floats,
+    load_repeated,
+    plus_products,
+    real_locals,
+    runs_at_once,
+    store_pixels,
+)
+from rgbir_fast.solve.tap_tables import CENTRE, SHORT_CYCLE, Table, cycle_of, pair_starts
+from rgbir_fast.solve.transport import Source
+from rgbir_fast.solve.window import Window
+from tiles.buffers import PerThread, aligned_zeros
+from tiles.grid import Core, Span, Tile, _core, mirror
+
+MOST_RUNS = 4
+_EVERY_LANE = tuple(range(LANES))
 
 
-def spline_taps(pattern: Pattern) -> Doubles:
-    """(phase row, phase column, filter, k, k) taps that interpolate each filter's own samples.
+class _Work(NamedTuple):
+    """One thread's buffers, and the lengths that the kernel is compiled for."""
 
-    Each is a linear polyharmonic spline through the samples in the window: it passes through
-    them, and follows a ramp exactly.
-    """
-    radius = max(2, max(pattern.period) - 1)
-    size = 2 * radius + 1
-    taps = np.zeros((*pattern.period, len(BANDS), size, size))
-    for top, left in np.ndindex(pattern.period):
-        window = pattern.seen_from((top - radius, left - radius)).filters((size, size))
-        for band in range(pattern.bands):
-            points = np.argwhere(window == band) - radius
-            ramps = np.column_stack([np.ones(len(points)), points])
-            distances = np.linalg.norm(points[:, None] - points, axis=-1)
-            system = np.block([[distances, ramps], [ramps.T, np.zeros((3, 3))]])
-            target = np.concatenate([np.linalg.norm(points, axis=1), [1, 0, 0]])
-            taps[top, left, band][window == band] = np.linalg.lstsq(system, target)[0][
-                : len(points)
-            ]
-    return taps
+    lines: Array  # a tile with its halo: floats above black, or each sample paired with the next
+    spare: Floats  # (LANES, bands): for a run that the tile's edge cuts short
+    places: Array  # of each tap or pair in `lines`, counted from the pixel
+    step: int
+    runs: tuple[int, ...]
+    bands: tuple[int, ...]
+    cycle: tuple[int, ...]
+    in_a_lane: tuple[int, ...]
 
 
-def lay_out(taps: Doubles) -> Floats:
-    """Taps as `apply_taps` reads them: (phase row, run, k, k, band, lane)."""
-    period = taps.shape[1]
-    across = taps[:, np.arange(math.lcm(period, LANES)) % period]
-    runs = across.reshape(len(taps), -1, LANES, *taps.shape[2:])
-    return lane_table(runs.transpose(0, 1, 4, 5, 3, 2))
+class TapFilter:
+    """Cuts a frame into tiles of about `size` pixels, and filters any of them."""
+
+    def __init__(self, window: Window, shape: Shape, size: Shape) -> None:
+        self.window = window
+        down, across = window.pattern.period
+        self._step = LANES - LANES % across  # runs overlap if need be, to start at one phase
+        block = MOST_RUNS * self._step
+        self.size = -(-size[0] // down) * down, max(size[1] // block, 1) * block
+        self.rows = _spans(shape[0], self.size[0], window.radius, down)
+        self.columns = _spans(shape[1], self.size[1], window.radius, across)
+        pairs = ((rows, columns) for rows in self.rows for columns in self.columns)
+        self.tiles = [Tile(number, *pair, _core(*pair)) for number, pair in enumerate(pairs)]
+        # Threads on tiles side by side fight over cache lines, so two rows of tiles take turns.
+        count = len(self.columns)
+        self.tiles.sort(key=lambda tile: (tile.number // (2 * count), tile.number % count))
+        self._for_floats = PerThread(lambda: self._work(window.offsets, np.float32, 1))
+        self._for_pairs = PerThread(lambda: self._work(pair_starts(window), np.uint32, 2))
+
+    def run(self, source: Source, tile: Tile, table: Table, out: Floats) -> bool:
+        """False, with the tile not done, if `table` is of pairs and a sample is no uint16."""
+        work = self._for_floats if table.taps.dtype == np.float32 else self._for_pairs
+        # Numba inspects every argument on each call, so it gets no more of the tile than it needs.
+        rows, columns = tile.rows.sources, tile.columns.sources
+        return _filter_tile(source, tile.core, rows, columns, table, work.get(), out)
+
+    def _work(self, offsets: Array, kind: type, in_a_lane: int) -> _Work:
+        halo, bands = 2 * self.window.radius, self.window.pattern.bands
+        pitch = ((self.size[1] + halo) // LANES + 2 | 1) * LANES  # odd, to spread over cache sets
+        lengths = runs_at_once(), bands, cycle_of(self.window), in_a_lane
+        return _Work(
+            aligned_zeros((self.size[0] + halo, pitch), kind),
+            aligned_zeros((LANES, bands)),
+            offsets @ np.array([pitch, 1]),
+            self._step,
+            *(tuple(range(length)) for length in lengths),
+        )
+
+
+def _spans(length: int, size: int, radius: int, period: int) -> list[Span]:
+    """Unlike an FFT's, these need no fade, and all but the last have a core of just `size`."""
+    spans = []
+    for first in range(0, length, size):
+        stop = min(first + size, length)
+        sources = mirror(np.arange(first - radius, stop + radius), length, period)
+        spans.append(Span(first - radius, first, stop, sources, np.ones(len(sources), np.float32)))
+    return spans
 
 
 @kernel
-def apply_taps(mosaic: Floats, taps: Floats, core: Core, planes: Floats) -> None:
-    """Filter the core of `mosaic[0]` into the planes R + iG and B + iIR.
+def _filter_tile(
+    source: Source,
+    core: Core,
+    rows: Indices,
+    columns: Indices,
+    table: Table,
+    work: _Work,
+    out: Floats,
+) -> bool:
+    sums = real_locals(work.runs, work.bands)
+    start, stop = _in_order(columns, core.left)
+    # Each line is read just before its first use, so that waiting for memory overlaps arithmetic.
+    for line in range(len(rows)):
+        if not _read_line(source, rows[line], columns, start, stop, work, line):
+            return False
+        y, ahead = line - 2 * core.top, rows[min(line + 2, len(rows) - 1)]
+        for x in range(0, core.width if y >= 0 else 0, len(work.runs) * work.step):
+            for run in range(len(work.runs)):
+                prefetch(source.samples, (ahead, columns[core.left] + x + LANES * run))
+            for part in range(len(work.runs) * len(work.bands)):
+                prefetch(out, (core.frame_top + y + 1, core.frame_left + x, LANES * part))
+            _sum_taps(work, table.taps, y % len(table.taps), core.top + y, core.left + x, sums)
+            _rescale(source, table, work, sums)
+            for run in range(len(work.runs)):
+                _store_run(work, sums, run, core, y, x + run * work.step, out)
+    return True
 
-    Whole runs of lanes are filtered: those beside the core read on into the next or last row.
-    """
-    size = taps.shape[2]
-    radius = size // 2
-    for y in range(core.top, core.top + core.height):
-        phase = y % taps.shape[0]
-        for run in range(core.left // LANES, (core.left + core.width + LANES - 1) // LANES):
-            kind = run % taps.shape[1]
-            red = green = blue = infrared = broadcast(0)
-            for down in range(size):
-                for across in range(size):
-                    samples = load(mosaic, (0, y + down - radius, LANES * run + across - radius))
-                    red += samples * load(taps, (phase, kind, down, across, 0, 0))
-                    green += samples * load(taps, (phase, kind, down, across, 1, 0))
-                    blue += samples * load(taps, (phase, kind, down, across, 2, 0))
-                    infrared += samples * load(taps, (phase, kind, down, across, 3, 0))
-            store_complex(planes, (0, y, 2 * LANES * run), join(red, green))
-            store_complex(planes, (1, y, 2 * LANES * run), join(blue, infrared))
+
+@inlined
+def _in_order(columns: Indices, inside: int) -> tuple[int, int]:
+    """The stretch around `inside` that no border mirrors."""
+    start = stop = inside
+    while start > 0 and columns[start - 1] == columns[start] - 1:
+        start -= 1
+    while stop + 1 < len(columns) and columns[stop + 1] == columns[stop] + 1:
+        stop += 1
+    return start, stop
+
+
+@inlined
+def _read_line(
+    source: Source, row: int, columns: Indices, start: int, stop: int, work: _Work, line: int
+) -> bool:
+    samples, target, last = source.samples[row], work.lines[line], len(columns) - 1
+    straight, middle = samples[columns[start] :], target[start:]
+    fits = True
+    for x in range(stop - start):
+        fits &= _put(source, work, straight[x], straight[x + 1], middle, x)
+    for edge in range(start + last + 1 - stop):
+        x = edge if edge < start else edge - start + stop
+        fits &= _put(
+            source, work, samples[columns[x]], samples[columns[min(x + 1, last)]], target, x
+        )
+    return fits
+
+
+@inlined
+def _put(source: Source, work: _Work, sample: Any, following: Any, line: Array, x: int) -> bool:
+    if len(work.in_a_lane) == 1:
+        line[x] = np.float32(sample) - np.float32(source.black)
+        return True
+    first, second = _as_count(sample), _as_count(following)
+    line[x] = (first ^ CENTRE) | (second ^ CENTRE) << 16
+    return bool(first == sample)
+
+
+@inlined
+def _as_count(sample: Any) -> Any:
+    return np.uint16(min(max(sample, np.uint16(0)), np.uint16(2 * CENTRE - 1)))
+
+
+@inlined
+def _sum_taps(work: _Work, taps: Array, phase: int, y: int, x: int, sums: Any) -> None:
+    runs, bands = len(work.runs), len(work.bands)
+    step = LANES if len(work.cycle) == SHORT_CYCLE else work.step
+    for entry in range(runs * bands):
+        sums[entry] = broadcast(0)
+    for tap in range(len(work.places)):
+        for run in range(runs):
+            samples = load_repeated(work.lines, (y, x + work.places[tap] + run * step), _EVERY_LANE)
+            for band in range(bands):
+                weights = load_repeated(taps, (phase, tap, band, 0), work.cycle)
+                entry = bands * run + band
+                sums[entry] = plus_products(sums[entry], samples, weights, work.in_a_lane)
+
+
+@inlined
+def _rescale(source: Source, table: Table, work: _Work, sums: Any) -> None:
+    bands = len(work.bands)
+    for band in range(bands):
+        gain = table.units[band] * source.gain
+        offset = 0.0 if len(work.in_a_lane) == 1 else (CENTRE - source.black) * table.totals[band]
+        for run in range(len(work.runs)):
+            entry = bands * run + band
+            sums[entry] = (as_floats(sums[entry], work.in_a_lane) + offset) * gain
+
+
+@inlined
+def _store_run(work: _Work, sums: Any, run: int, core: Core, y: int, x: int, out: Floats) -> None:
+    bands = len(work.bands)
+    row, column = core.frame_top + y, core.frame_left + x
+    if x + LANES <= core.width:
+        store_pixels(out, (row, column, 0), sums, bands * run, work.bands)
+    else:
+        store_pixels(work.spare, (0, 0), sums, bands * run, work.bands)
+        _copy_spare(work.spare, core.width - x, out, row, column)
+
+
+@kernel
+def _copy_spare(spare: Floats, count: int, out: Floats, row: int, column: int) -> None:
+    for pixel in range(count):
+        for band in range(spare.shape[1]):
+            out[row, column + pixel, band] = spare[pixel, band]
