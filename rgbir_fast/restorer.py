@@ -2,23 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rgbir_fast.arrays import Array, Floats
-from rgbir_fast.camera.frame import as_frame, check_shape
+from rgbir_fast.arrays import Array, Doubles, Floats
+from rgbir_fast.camera.frame import as_frame, as_strips, check_shape, excerpt
 from rgbir_fast.camera.model import Camera
 from rgbir_fast.errors import RgbirError, in_range, whole_in_range
 from rgbir_fast.methods.base import Frame, Method, Setup
 from rgbir_fast.methods.table import DEFAULT_METHOD, method_name, set_up
-from rgbir_fast.solve.exposure import Exposure, band_means
+from rgbir_fast.solve.exposure import Exposure, band_means, band_means_of_strips
 from rgbir_fast.solve.transport import Source
-from tiles.grid import Tile
+from tiles.buffers import PerThread
+from tiles.grid import Core, Tile
 from tiles.pool import Pool, usable_cores
 from tiles.store import Recent
+from tiles.strips import at_top, windows
 
 MOST_THREADS = 1024
 MOST_DENOISE = 4.0
@@ -76,6 +78,7 @@ class Restorer:
         )
         self._methods: Recent[bytes, Method] = Recent(1)
         self._stated_method = self._method_for(camera)
+        self._scratch: PerThread[dict[int, Floats]] = PerThread(dict)
 
     def __call__(
         self,
@@ -92,25 +95,108 @@ class Restorer:
         from the thread that restored it.
         """
         out, work, tiles = self._begin(raw, out)
-        self._pool.run(work if progress is None else _reporting(work, progress, len(tiles)), tiles)
+        self._pool.run(_reporting(work, progress, len(tiles)), tiles)
         return out
+
+    def band_means(self, strips: Iterable[ArrayLike]) -> Doubles:
+        """Each band's mean over a frame, or over its strips from the top: what `stream` needs."""
+        strips = [strips] if isinstance(strips, np.ndarray) else strips
+        return band_means_of_strips(as_strips(strips, self._shape), self._shape[1], self._settled())
+
+    def stream(self, strips: Iterable[ArrayLike], band_means: ArrayLike) -> Iterator[Floats]:
+        """Restore a frame that comes as strips of rows, in memory set by its width alone.
+
+        The strips are (rows, W), of any heights, from the top. The result comes as new arrays of
+        (rows, W, bands), each as soon as the rows under it are in. The camera must be settled.
+        `band_means` scale the prior. With the frame's own, from a first pass, the result equals
+        that of the whole frame; those of the frame before do nearly as well.
+
+        >>> camera = Camera("BGGI", bit_depth=10, crosstalk=np.eye(4))
+        >>> raw = np.full((300, 64), 500, np.uint16)
+        >>> restorer = Restorer(camera.settle(raw), raw.shape, method="direct")
+        >>> strips = restorer.stream(np.split(raw, 10), restorer.band_means(raw))
+        >>> np.array_equal(np.concatenate(list(strips)), restorer(raw))
+        True
+        """
+        exposure = Exposure.of(self._settled(), _checked_means(band_means, self._camera.bands))
+        return self._stream(as_strips(strips, self._shape), exposure)
+
+    def _stream(self, strips: Iterator[Array], exposure: Exposure) -> Iterator[Floats]:
+        method = self._stated_method
+        for window, tiles in windows(method.tiles, strips):
+            window.flags.writeable = False  # as whole frames are, to share their compiled code
+            out = self._rows(tiles[0].core.height)
+            self._pool.run(method.begin(Frame(self._source(window), exposure, out)), tiles)
+            yield out
 
     def _begin(
         self, raw: ArrayLike, out: Floats | None
     ) -> tuple[Floats, Callable[[Tile], None], list[Tile]]:
         """All that is done once for a frame: gives the output, the work for a tile, and the tiles."""
+        samples = self._samples(raw)
+        out = self._output(out, samples)
+        method, exposure = self._measure(samples)
+        return out, method.begin(Frame(self._source(samples), exposure, out)), method.tiles
+
+    def _each_tile(
+        self,
+        raw: ArrayLike,
+        take: Callable[[Floats, Core], None],
+        progress: Callable[[int, int], None] | None = None,
+    ) -> None:
+        """Hand each tile on while it is in the processor's cache, and keep no restored frame.
+
+        `take` gets the rows of the frame from `core.frame_top` on, filled in the core's columns.
+        """
+        samples = self._samples(raw)
+        method, exposure = self._measure(samples)
+        height = max(tile.core.height for tile in method.tiles)
+
+        def begin() -> tuple[Floats, Callable[[Tile], None]]:
+            scratch = self._scratch.get()
+            if height not in scratch:
+                scratch[height] = self._rows(height)
+            frame = Frame(self._source(samples), exposure, scratch[height])
+            return frame.out, method.begin(frame)
+
+        begun = PerThread(begin)
+
+        def work(tile: Tile) -> None:
+            rows, restore_tile = begun.get()
+            restore_tile(at_top(tile))
+            take(rows, tile.core)
+
+        self._pool.run(_reporting(work, progress, len(method.tiles)), method.tiles)
+
+    def _samples(self, raw: ArrayLike) -> Array:
         samples = as_frame(raw, self._camera._mosaic)
         if samples.shape != self._shape:
             raise RgbirError(
                 f"the frame has shape {samples.shape} and this Restorer was set up for"
                 f" {self._shape}; make another Restorer for it"
             )
-        out = self._output(out, samples)
-        camera = self._camera.settle(samples)
+        return samples
+
+    def _measure(self, samples: Array) -> tuple[Method, Exposure]:
+        camera = self._camera.settle(excerpt([samples], self._shape, self._camera._mosaic))
         method = self._stated_method if camera is self._camera else self._method_for(camera)
-        exposure = Exposure.of(camera, band_means(samples, camera))
-        source = Source(samples, camera.black_level, 1 / (camera.white_level - camera.black_level))
-        return out, method.begin(Frame(source, exposure, out)), method.tiles
+        return method, Exposure.of(camera, band_means(samples, camera))
+
+    def _settled(self) -> Camera:
+        camera = self._camera
+        if camera.settle(np.zeros(camera._mosaic.period, np.uint16)) is not camera:
+            raise RgbirError(
+                "the camera leaves values open that only a whole frame can give;"
+                " make the Restorer with camera.settle(frame)"
+            )
+        return camera
+
+    def _source(self, samples: Array) -> Source:
+        black, white = self._camera.black_level, self._camera.white_level
+        return Source(samples, black, 1 / (white - black))
+
+    def _rows(self, height: int) -> Floats:
+        return np.empty((height, self._shape[1], self._camera.bands), np.float32)
 
     def _method_for(self, camera: Camera) -> Method:
         """A method is set up for a lens, so it is set up again if settling changed that."""
@@ -163,9 +249,18 @@ def _checked(camera: Camera) -> Camera:
     return camera
 
 
+def _checked_means(means: ArrayLike, bands: int) -> Doubles:
+    values = np.asarray(means)
+    if values.shape != (bands,) or values.dtype.kind not in "uif" or not np.isfinite(values).all():
+        raise RgbirError(f"band_means is not {bands} numbers; take it from Restorer.band_means")
+    return values.astype(np.float64)
+
+
 def _reporting(
-    work: Callable[[Tile], None], progress: Callable[[int, int], None], total: int
+    work: Callable[[Tile], None], progress: Callable[[int, int], None] | None, total: int
 ) -> Callable[[Tile], None]:
+    if progress is None:
+        return work
     finished: list[Tile] = []
 
     def work_and_report(tile: Tile) -> None:

@@ -22,11 +22,12 @@ def likely_scale(raw: Array) -> dict[str, Any]:
     return {"bit_depth": next((bits for bits in USUAL_DEPTHS if peak < 2**bits), USUAL_DEPTHS[-1])}
 
 
-def check_levels(frame: Array, camera: Camera) -> None:
-    """Refuse a frame that would come out white."""
+def check_levels(frame: Array, camera: Camera, pixels: int = 0) -> None:
+    """Refuse a frame that would come out white. For a strip, `pixels` is the frame's size."""
+    allowed = min(STRAY_SHARE * max(pixels, frame.size), 0.5 * frame.size)
     limit = 2 * camera.white_level if camera.bit_depth is None else 2**camera.bit_depth
-    if (peak := frame.max()) > limit and np.count_nonzero(frame > limit) > STRAY_SHARE * frame.size:
+    if (peak := frame.max()) > limit and np.count_nonzero(frame > limit) > allowed:
         raise RgbirError(
             f"samples reach {peak:g}, far above the white level of {camera.white_level:g};"
-            " check --bits and --white"
+            " check --bits, --white, --align and --byte-order"
         )

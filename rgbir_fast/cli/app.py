@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from rgbir_fast.cli import demo, restore, simulate
+from rgbir_fast.cli import demo, inspect, restore, simulate
 from rgbir_fast.cli.console import complain
 from rgbir_fast.errors import RgbirError
 
@@ -18,7 +18,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for command in (restore.restore, demo.demo, simulate.simulate):
+for command in (restore.restore, demo.demo, simulate.simulate, inspect.inspect):
     app.command()(command)
 
 

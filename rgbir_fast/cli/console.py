@@ -8,12 +8,16 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 
 _QUIET_SECONDS = 5.0  # between lines of progress, where there is no terminal for a bar
+_BAR_SECONDS = 0.05  # tiles report far more often than a bar can show
+
+
+def printable(text: str) -> str:
+    """One line. A file's name is shown, and never obeyed, whatever characters it holds."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
 
 def say(message: str) -> None:
-    """One line. A file's name is shown, and never obeyed, whatever characters it holds."""
-    shown = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in message)
-    print(shown, file=sys.stderr, flush=True)
+    print(printable(message), file=sys.stderr, flush=True)
 
 
 def complain(message: str) -> None:
@@ -31,14 +35,20 @@ def announcing_compilation() -> AbstractContextManager[None]:
 
 
 @contextmanager
-def progress(label: str, frames: int) -> Iterator[Callable[[float], None]]:
-    """Yield a function that takes how many frames are done, fractions included."""
+def progress(
+    label: str, frames: int | None, unit: str = "frames", skipped: Callable[[], int] = int
+) -> Iterator[Callable[[float], None]]:
+    """Yield a function that takes how many frames are done, fractions included.
+
+    `frames` is None where they come from a pipe. Those `skipped` do not count towards the rate.
+    """
     start = last_line = time.monotonic()
 
     def status(done: float) -> str:
         if frames == 1:
             return f"{done:.0%}"
-        return f"{int(done)}/{frames} frames, {done / max(time.monotonic() - start, 1e-6):.1f} a second"
+        rate = (done - skipped()) / max(time.monotonic() - start, 1e-6)
+        return f"{int(done)}{f'/{frames}' if frames else ''} {unit}, {rate:.1f} a second"
 
     def as_line(done: float) -> None:
         nonlocal last_line
@@ -66,4 +76,11 @@ def progress(label: str, frames: int) -> Iterator[Callable[[float], None]]:
         redirect_stdout=False,
     ) as bar:
         task = bar.add_task(label, total=frames, status="")
-        yield lambda done: bar.update(task, completed=done, status=status(done))
+
+        def as_bar(done: float) -> None:
+            nonlocal last_line
+            if time.monotonic() - last_line > _BAR_SECONDS:
+                last_line = time.monotonic()
+                bar.update(task, completed=done, status=status(done))
+
+        yield as_bar

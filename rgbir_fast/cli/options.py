@@ -45,6 +45,41 @@ Threads = Annotated[
     int | None, typer.Option("--threads", metavar="N", help="By default, one for each core.")
 ]
 
+PackingName = Annotated[
+    str | None,
+    typer.Option("--packing", metavar="K", help="Of a dump: none, mipi, genicam, gige or ipu3."),
+]
+Stride = Annotated[
+    int | None, typer.Option("--stride", metavar="BYTES", help="From row to row, padding included.")
+]
+ByteOrder = Annotated[str | None, typer.Option("--byte-order", metavar="little|big")]
+Align = Annotated[
+    str | None,
+    typer.Option("--align", metavar="lsb|msb", help="The end of its word that a sample sits at."),
+]
+Offset = Annotated[
+    int | None, typer.Option("--offset", metavar="BYTES", help="To skip at the start of a dump.")
+]
+
+
+def parse_crop(text: str | None) -> tuple[int, int, int, int] | None:
+    if text is None:
+        return None
+    number = r"\s*(\d{1,9})\s*"
+    if not (match := re.fullmatch(rf"{number},{number},{number}[xX×*,]{number}", text)):
+        raise RgbirError(f"--crop is {text!r}; give X,Y,WxH, as in 0,2,1920x1080")
+    return int(match[1]), int(match[2]), int(match[3]), int(match[4])
+
+
+def parse_frames(text: str | None) -> range:
+    """N is that one frame, and A:B leaves out B."""
+    match = re.fullmatch(r"(\d{1,12})|(\d{0,12}):(\d{0,12})", (text or ":").replace(" ", ""))
+    if match and match[1]:
+        return range(int(match[1]), int(match[1]) + 1)
+    if not match or not (chosen := range(int(match[2] or 0), int(match[3] or 1 << 40))):
+        raise RgbirError(f"--frames is {text!r}; give N, or A:B with B above A, counting from 0")
+    return chosen
+
 
 def parse_size(text: str | None) -> tuple[int, int] | None:
     if text is None:

@@ -8,12 +8,18 @@ from typing import Annotated
 import typer
 
 from rgbir_fast.cli import options
+from rgbir_fast.errors import in_range
 from rgbir_fast.methods.table import DEFAULT_METHOD, method_name
 
 
 def restore(
     files: Annotated[
-        list[Path], typer.Argument(metavar="FILE...", help="Unpacked raw, .npy, PNG or TIFF.")
+        list[Path],
+        typer.Argument(
+            metavar="FILE...",
+            help="Raw dumps, PGM, PNG, TIFF, DNG or .npy; a folder or a glob; - for standard input.",
+            readable=False,
+        ),
     ],
     output: Annotated[
         str,
@@ -21,8 +27,8 @@ def restore(
             "--output",
             "-o",
             metavar="OUT",
-            help="x.png to view, with x_ir.png beside it; x.npy or x.tif for linear data;"
-            " or a folder/ for one output a file.",
+            help="x.png or x.mp4 to view, with x_ir beside it; x.npy or x.tif for linear data;"
+            " x.raw or x.dng for Bayer; a folder/ for one output a file; - for standard output.",
         ),
     ],
     profile: options.Profile = None,
@@ -37,25 +43,74 @@ def restore(
     bits: options.Bits = None,
     black: options.Black = None,
     white: options.White = None,
+    packing: options.PackingName = None,
+    stride: options.Stride = None,
+    byte_order: options.ByteOrder = None,
+    align: options.Align = None,
+    offset: options.Offset = None,
+    decompand: Annotated[
+        str | None,
+        typer.Option(metavar="KNEES", help="An HDR curve: CODE:LINEAR,CODE:LINEAR... or a table."),
+    ] = None,
+    crop: Annotated[
+        str | None, typer.Option(metavar="X,Y,WxH", help="The part of the file's frame to restore.")
+    ] = None,
+    flip: Annotated[
+        str | None, typer.Option(metavar="h|v|hv", help="How the read-out was mirrored.")
+    ] = None,
+    frames: Annotated[
+        str | None, typer.Option(metavar="N|A:B", help="One frame, or A up to but not B. From 0.")
+    ] = None,
     kind: Annotated[
-        str,
-        typer.Option("--format", metavar="F", help="What to write in a folder: png, tif or npy."),
-    ] = "png",
+        str | None,
+        typer.Option(
+            "--format",
+            metavar="F",
+            help="In a folder: png (default), tif, npy, mp4, raw or dng."
+            " On standard output: rgb (default), ir, linear or raw.",
+        ),
+    ] = None,
+    bayer: Annotated[
+        str, typer.Option(metavar="P", help="Of Bayer output: RGGB, BGGR, GRBG or GBRG.")
+    ] = "RGGB",
+    fps: Annotated[float, typer.Option(metavar="X", help="Frames a second, of an MP4.")] = 30.0,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Keep the outputs that an earlier run finished.")
+    ] = False,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS|local", help="Run on a Dask cluster.")
+    ] = None,
 ) -> None:
     """Restore raw frames to colour and infrared.
 
     \b
     rgbir restore frame.raw --size 1280x720 --pattern BGIR --bits 10 --black 16 -o frame.png
+    rgbir restore capture.raw --camera OX05B1S --packing mipi -o capture.mp4
+
+    If you do not know what a file holds, ask rgbir inspect.
     """
-    flags = options.given(
-        pattern=pattern,
-        bit_depth=bits,
-        black_level=black,
-        white_level=white,
-        size=options.parse_size(size),
-    )
-    method = method_name(method)
+    layout = (options.parse_size(size), bits, packing, stride, byte_order, align, offset)
+    flags = options.given(pattern=pattern, black_level=black, white_level=white)
+    window, chosen = options.parse_crop(crop), options.parse_frames(frames)
+    method, fps = method_name(method), in_range("--fps", fps, 0.01, 10_000)
 
+    from rgbir_fast.batch.developer import Recipe
+    from rgbir_fast.camera.bayer import bayer_pattern
+    from rgbir_fast.camera.model import Camera
+    from rgbir_fast.camera.window import flipped_axes
     from rgbir_fast.cli.restoring import Request, run
+    from rgbir_fast.files.companding import Curve, table_file
+    from rgbir_fast.files.layout import Layout
+    from rgbir_fast.files.reading import Reading
 
-    run(Request(files, output, kind, profile, flags, method, threads, denoise))
+    # What the frames are, and then what is done to each.
+    camera = None if profile is None else Camera.load(profile)
+    curve = None if decompand is None else Curve.of(decompand)
+    reading = Reading(camera, flags, Layout(*layout), window, flipped_axes(flip), curve)
+    recipe = Recipe(method, threads, denoise, bayer_pattern(bayer), fps, after=None, chain=None)
+
+    also_read = options.profile_files(profile)
+    also_read += filter(None, [table_file(decompand)] if decompand else [])
+    run(
+        Request(files, output, kind, chosen, reading, recipe, profile, also_read, resume, scheduler)
+    )

@@ -1,148 +1,163 @@
-"""The steps of `rgbir restore`: open the inputs, settle the camera, then restore and write."""
+"""The steps of `rgbir restore`: open the inputs, plan, settle the camera, then restore and write."""
 
 from __future__ import annotations
 
-import os
+import signal
+import sys
+import threading
 import time
+from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import chain
 from pathlib import Path
-from typing import Any
 
-from rgbir_fast.arrays import Array, Floats, Shape
-from rgbir_fast.camera.frame import as_frame
-from rgbir_fast.camera.levels import check_levels, likely_scale
-from rgbir_fast.camera.model import Camera
-from rgbir_fast.camera.pattern import split_bit_depth
-from rgbir_fast.cli import options
+from rgbir_fast.atomic import discard_drafts
+from rgbir_fast.batch.cluster import connected, run_on
+from rgbir_fast.batch.developer import Developer, Recipe
+from rgbir_fast.batch.pipeline import Tally, run_here, shots_of
+from rgbir_fast.batch.plan import Input, Job, is_folder, job_in_folder, one_job
 from rgbir_fast.cli.assumptions import assumptions
 from rgbir_fast.cli.console import announcing_compilation, progress, say
+from rgbir_fast.cli.outcome import Outcome, describe_output, summary
 from rgbir_fast.errors import RgbirError
-from rgbir_fast.files.sinks import Sink, check_outputs
-from rgbir_fast.files.sources import open_frames
-from rgbir_fast.isp.look import Look
-from rgbir_fast.restorer import Restorer
+from rgbir_fast.files.clips import STANDARD_INPUT, is_pipe
+from rgbir_fast.files.raw_file import RawFile
+from rgbir_fast.files.reading import Reading
+from rgbir_fast.files.sinks import Sink, check_outputs, folder_suffix
+from rgbir_fast.files.sources import find_inputs
 
 
 @dataclass(frozen=True)
 class Request:
     files: list[Path]
     output: str
-    kind: str
-    profile: str | None
-    flags: dict[str, Any]  # arguments of Camera
-    method: str
-    threads: int | None
-    denoise: float
-
-
-@dataclass(frozen=True)
-class _Input:
-    path: Path
-    frames: int
-    shape: Shape
+    kind: str | None
+    frames: range
+    reading: Reading
+    recipe: Recipe
+    profile: str | None  # as the user named it
+    also_read: list[Path]  # which no output may replace either
+    resume: bool
+    scheduler: str | None
 
 
 def run(request: Request) -> None:
-    stated = _stated_camera(request)
-    inputs = [_describe(path, stated) for path in request.files]
-    jobs = _jobs(request, inputs, stated.bands)
-    written = [path for sink, _ in jobs for path in sink.files()]
-    check_outputs(written, [*request.files, *options.profile_files(request.profile)])
+    paths = find_inputs(request.files)
+    _check_ends(request, paths)
+    outcome = Outcome(len(paths))
+    with announcing_compilation(), _stopping_cleanly():
+        inputs = _open(paths, request.reading, outcome)
+        jobs = _plan(request, inputs, outcome)
+        read = [Path("/dev/stdin") if path == STANDARD_INPUT else path for path in paths]
+        check_outputs(_files(jobs), [*read, *request.also_read])
+        developer = _settle(request, inputs, jobs[0].sink, outcome)
+        for line in describe_output(jobs[0], developer):
+            say(line)
+        start = time.perf_counter()
+        tally = _restore(request, jobs, developer, outcome)
+    outcome.tell_notes(inputs)  # a pipe has only now shown how it ends
+    if tally.frames or tally.skipped:
+        say(summary(tally, time.perf_counter() - start))
+    outcome.finish()
+    if not tally.handled and not request.resume:
+        raise RgbirError(f"the input ended before frame {request.frames.start}; check --frames")
 
-    camera = stated.settle(next(_frames(inputs[0].path, stated)))
-    restoration = _Restoration(request, camera, inputs[0].shape)
-    for line in assumptions(request.profile, stated, camera, "estimated from the first frame"):
+
+def _check_ends(request: Request, paths: list[Path]) -> None:
+    if request.output == "-" and sys.stdout.isatty():
+        raise RgbirError("standard output is a terminal; pipe it into a program, or name a file")
+    if any(map(is_pipe, paths)) and (len(paths) > 1 or request.scheduler):
+        raise RgbirError("a pipe must be the only input, with no --scheduler; save it to a file")
+    if is_folder(request.output):
+        folder_suffix(request.kind)
+
+
+def _open(paths: list[Path], reading: Reading, outcome: Outcome) -> list[Input]:
+    inputs = []
+    with progress("Opening", len(paths), "files") as report:
+        for path in paths:
+            file = None
+            with outcome.blaming(path):
+                file = RawFile(path, reading)
+                if file._assumed and not reading.assumed:  # one guess at the scale serves all
+                    reading = replace(reading, assumed=file._assumed)
+            inputs.append(Input(path, file))
+            report(len(inputs))
+    outcome.require(any(file is not None for _, file in inputs))
+    return inputs
+
+
+def _plan(request: Request, inputs: list[Input], outcome: Outcome) -> list[Job]:
+    """One output for each input in a folder, or else all of them as one sequence."""
+    output, jobs = Path(request.output), []
+    if not is_folder(request.output):
+        return [one_job(inputs, output, request.kind, request.frames)]
+    for path, file in inputs:
+        if file is not None:
+            with outcome.blaming(path):
+                jobs.append(job_in_folder(file, output, request.kind, request.frames))
+    outcome.require(bool(jobs))
+    return jobs
+
+
+def _settle(request: Request, inputs: list[Input], sink: Sink, outcome: Outcome) -> Developer:
+    """The camera and the look come from the first input that can be read, and serve every frame."""
+    recipe = request.recipe
+    wants_look = recipe.chain is None and (sink.kind == "dng" or {"colour", "ir"} & {*sink.parts})
+    first = None
+    for path, file in inputs:
+        if file is not None and first is None:
+            with outcome.blaming(path):
+                deque(file.strips(0), 0)  # a frame that would be refused settles nothing
+                file._check_pattern()
+                recipe, first = replace(recipe, estimates=file._estimates()), file
+    outcome.require(first is not None)
+    assert first is not None
+    developer = Developer(recipe)
+    settled = developer.prepare(first)
+    outcome.tell_notes(inputs)
+    for line in assumptions(
+        request.profile, first.camera, settled, "estimated from the first frame"
+    ):
         say(line)
-
-    start, total, done = time.perf_counter(), sum(item.frames for item in inputs), 0
-    with announcing_compilation(), progress("Restoring", total) as report:
-        for sink, items in jobs:
-            with sink.open(restoration.render) as write:
-                for item in items:
-                    for raw in _frames(item.path, camera):
-                        restorer = restoration.restorer(item.shape)
-                        write(restorer(raw, progress=lambda n, of: report(done + n / of)))  # noqa: B023
-                        done += 1
-    names = ", ".join(map(str, written)) if len(written) < 3 else f"{written[0]} to {written[-1]}"
-    say(f"Wrote {names}: {total} frame{'s' * (total > 1)} in {time.perf_counter() - start:.1f} s.")
+    if wants_look:
+        developer.recipe = replace(recipe, look=developer.fit_look(first, request.frames.start))
+    return developer
 
 
-class _Restoration:
-    """What a sequence shares: its Restorer, and the look of its first frame."""
-
-    def __init__(self, request: Request, camera: Camera, shape: Shape) -> None:
-        self._request, self._camera = request, camera
-        self._look: Look | None = None
-        self._restorers: dict[Shape, Restorer] = {}
-        self.restorer(shape)
-
-    def restorer(self, shape: Shape) -> Restorer:
-        if shape not in self._restorers:
-            asked = self._request
-            restorer = Restorer(
-                self._camera,
-                shape,
-                method=asked.method,
-                threads=asked.threads,
-                denoise=asked.denoise,
-            )
-            self._restorers = {shape: restorer}
-        return self._restorers[shape]
-
-    def render(self, image: Floats) -> tuple[Array, Array | None]:
-        self._look = self._look or Look.fitted_to(image)
-        return self._look.render(image)
+def _restore(request: Request, jobs: list[Job], developer: Developer, outcome: Outcome) -> Tally:
+    total = None if jobs[0].endless else sum(job.frames for job in jobs)
+    tally = Tally(outcome.fault)
+    if request.resume:
+        discard_drafts(_files(jobs))
+    with progress("Restoring", total, skipped=lambda: tally.skipped) as tally.progress:
+        if request.scheduler is None:
+            run_here(shots_of(jobs, request.resume, tally), developer, tally)
+            return tally
+        try:
+            with connected(request.scheduler) as client:
+                run_on(client, jobs, request.resume, developer, tally)
+        finally:
+            discard_drafts(_files(jobs))  # of workers that died
+    return tally
 
 
-def _stated_camera(request: Request) -> Camera:
-    flags = request.flags
-    has_scale = {"bit_depth", "white_level"} & set(flags) or split_bit_depth(
-        flags.get("pattern", "")
-    )[1]
-    if request.profile is not None or has_scale or "pattern" not in flags:
-        return options.camera_from(request.profile, flags, {})
-    scale = likely_scale(open_frames(request.files[0], flags.get("size"), None)[0])
-    camera = options.camera_from(None, flags, scale)
-    say(f"White level: assumed to be {camera.white_level:g}. If it is not, give --bits or --white.")
-    return camera
-
-
-def _describe(path: Path, camera: Camera) -> _Input:
-    frames, height, width = open_frames(path, camera.size, camera.bit_depth).shape
-    return _Input(path, frames, (height, width))
-
-
-def _jobs(request: Request, inputs: list[_Input], bands: int) -> list[tuple[Sink, list[_Input]]]:
-    """Each output with its inputs: one each in a folder, or else all of them as one sequence."""
-    output = Path(request.output)
-    if request.output.endswith(("/", os.sep)) or os.path.isdir(output):  # noqa: PTH112
-        suffix = request.kind.lower().lstrip(".")
-        if suffix not in ("png", "tif", "tiff", "npy"):
-            raise RgbirError(f"--format is {request.kind!r}; use png, tif or npy")
-        groups = [(output / f"{item.path.stem}.{suffix}", [item]) for item in inputs]
-    else:
-        groups = [(output, inputs)]
-        if odd := next((item for item in inputs if item.shape != inputs[0].shape), None):
-            raise RgbirError(f"{odd.path} and {inputs[0].path} differ in size; write to a folder/")
-    return [
-        (Sink(path, sum(item.frames for item in items), (*items[0].shape, bands)), items)
-        for path, items in groups
-    ]
-
-
-def _frames(path: Path, camera: Camera) -> Iterator[Array]:
-    for raw in open_frames(path, camera.size, camera.bit_depth):
-        with _blaming(path):
-            frame = as_frame(raw, camera._mosaic)
-            check_levels(frame, camera)
-        yield frame
+def _files(jobs: list[Job]) -> Iterator[Path]:
+    return chain.from_iterable(job.files() for job in jobs)
 
 
 @contextmanager
-def _blaming(path: Path) -> Iterator[None]:
+def _stopping_cleanly() -> Iterator[None]:
+    """A plain `kill` unwinds as Ctrl-C does, so that drafts are removed."""
+    on_main_thread = threading.current_thread() is threading.main_thread()
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler) if on_main_thread else None
     try:
         yield
-    except RgbirError as error:
-        raise RgbirError(f"{path}: {error}") from None
+    except KeyboardInterrupt:
+        say("Stopped. Finished outputs are whole; run again with --resume to go on.")
+        raise
+    finally:
+        if before is not None:
+            signal.signal(signal.SIGTERM, before)

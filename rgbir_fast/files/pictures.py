@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import logging
+import math
+import struct
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -17,6 +19,9 @@ from rgbir_fast.errors import RgbirError
 
 TIFF_SUFFIXES = (".tif", ".tiff")
 ARRAY_SUFFIXES = (".npy", ".png", *TIFF_SUFFIXES)
+PNG_SIGNATURE = b"\x89PNG\r\n\x1a\n"
+MOST_DECODED_BYTES = 1 << 30  # in one piece: a PNG, or a strip or row of tiles of a TIFF
+_BEST_DEFLATION = 1032
 
 # A damaged file is reported once, by `reading`.
 logging.getLogger("tifffile").addHandler(logging.NullHandler())
@@ -25,14 +30,25 @@ logging.getLogger("imagecodecs").addHandler(logging.NullHandler())
 
 @contextmanager
 def reading(path: Path) -> Iterator[None]:
-    """Turn whatever a decoder raises on a missing or damaged file into one line."""
-    try:
+    """Refuse a folder or an empty file, then go on as `decoding` does."""
+    with decoding(path):
         if path.is_dir():
             raise RgbirError(f"{path} is a folder; name the files in it")
         if path.stat().st_size == 0:
             raise RgbirError(f"{path} is empty; capture or copy it again")
         yield
-    except (RgbirError, MemoryError):
+
+
+@contextmanager
+def decoding(path: Path) -> Iterator[None]:
+    """Turn whatever a decoder raises on a missing or damaged file into one line that names it."""
+    try:
+        yield
+    except RgbirError as error:
+        if str(error).startswith((f"{path} ", f"{path}: ", f"cannot read {path}")):
+            raise
+        raise RgbirError(f"{path}: {error}") from None
+    except MemoryError:
         raise
     except (FileNotFoundError, PermissionError, NotADirectoryError) as error:
         raise RgbirError(f"cannot read {path}: {error.strerror}; check its name") from None
@@ -42,6 +58,27 @@ def reading(path: Path) -> Iterator[None]:
         raise RgbirError(f"{path} is not a whole {kind} file ({cause}); save it again") from None
 
 
+def check_decodable(shape: tuple[int, ...], sample_bytes: int) -> None:
+    if (size := math.prod(shape) * sample_bytes) > MOST_DECODED_BYTES:
+        raise RgbirError(
+            f"it claims {size:,} bytes in one piece, past the limit of {MOST_DECODED_BYTES >> 30} GB;"
+            " if it is whole, save it as raw, .npy or tiled TIFF"
+        )
+
+
+def png_shape(path: Path) -> tuple[int, int, int]:
+    """(height, width, channels), once it is clear that the file could hold as much."""
+    with path.open("rb") as file:
+        signature, _, name, width, height, bits, kind = struct.unpack(">8sI4sIIBB", file.read(26))
+    if (signature, name) != (PNG_SIGNATURE, b"IHDR"):
+        raise ValueError("no PNG header")
+    shape = height, width, {0: 1, 4: 2, 6: 4}.get(kind, 3)
+    check_decodable(shape, 2 if bits > 8 else 1)
+    if height * width * bits // 8 > _BEST_DEFLATION * path.stat().st_size:
+        raise ValueError(f"too short for {width}x{height} pixels")
+    return shape
+
+
 def read_array(path: Path) -> Array:
     """The samples as stored. A .npy file is mapped, not read, and never unpickled."""
     with reading(path):
@@ -49,9 +86,13 @@ def read_array(path: Path) -> Array:
         if suffix == ".npy":
             return np.lib.format.open_memmap(path, mode="r")
         if suffix in TIFF_SUFFIXES:
-            return tifffile.imread(path)
-        decode = imagecodecs.jpeg_decode if suffix in (".jpg", ".jpeg") else imagecodecs.png_decode
-        return np.asarray(decode(path.read_bytes()))
+            with tifffile.TiffFile(path) as tiff:
+                check_decodable(tiff.series[0].shape, tiff.series[0].dtype.itemsize)
+                return tiff.asarray()
+        if suffix in (".jpg", ".jpeg"):
+            return np.asarray(imagecodecs.jpeg_decode(path.read_bytes()))
+        png_shape(path)
+        return np.asarray(imagecodecs.png_decode(path.read_bytes()))
 
 
 def read_picture(path: Path, channels: int) -> tuple[Array, bool]:

@@ -1,95 +1,88 @@
-"""Write restored frames, in the form that the output's suffix names."""
+"""Name the outputs, keep them off the inputs, and pick the writer that each needs."""
 
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+import re
+import sys
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
-import tifffile
+from rgbir_fast.errors import RgbirError, suggest
 
-from rgbir_fast.arrays import Array, Floats
-from rgbir_fast.atomic import whole_file
-from rgbir_fast.errors import RgbirError
-from rgbir_fast.files.pictures import ARRAY_SUFFIXES, write_array
+STANDARD_OUTPUT = Path("-")
 
-Write = Callable[[Floats], None]
-Render = Callable[[Floats], tuple[Array, Array | None]]
-
-_CLASSIC_TIFF_BYTES = 4_000_000_000
+# What each kind of file holds of a restored frame. "colour" and "ir" are 8-bit pictures.
+FILE_PARTS = {
+    "png": ("colour", "ir"),
+    "mp4": ("colour", "ir"),
+    "npy": ("linear",),
+    "tif": ("linear",),
+    "tiff": ("linear",),
+    "raw": ("bayer",),
+    "dng": ("bayer",),
+}
+STREAM_PARTS = {"rgb": ("colour",), "ir": ("ir",), "linear": ("linear",), "raw": ("bayer",)}
+_ONE_FRAME_A_FILE = ("png", "dng")
+_NUMBER = re.compile(r"%(0\d)?d")
+_FOLDS_CASE = sys.platform == "darwin"  # on Windows, normcase sees to it
 
 
 @dataclass(frozen=True)
 class Sink:
-    """Where `frames` restored frames of one (H, W, bands) shape go."""
+    """Where a sequence of frames goes: into one file, or into numbered ones."""
 
     path: Path
-    frames: int
-    shape: tuple[int, int, int]
+    kind: str  # a key of FILE_PARTS, or "stream"
+    parts: tuple[str, ...]
+    several: bool  # frames
+    template: bool = False  # the name has a %d for the frame's number
 
-    def __post_init__(self) -> None:
-        if self.path.suffix.lower() not in ARRAY_SUFFIXES:
+    @classmethod
+    def at(cls, path: Path, kind: str | None, bands: int, several: bool) -> Sink:
+        """`kind` is --format."""
+        kind = None if kind is None else kind.lower().lstrip(".")
+        if path == STANDARD_OUTPUT:
+            if (kind or "rgb") not in STREAM_PARTS:
+                raise RgbirError(f"--format is {kind!r}; for -o -, use {', '.join(STREAM_PARTS)}")
+            if kind == "ir" and bands < 4:
+                raise RgbirError("a Bayer frame has no IR; use --format rgb")
+            return cls(path, "stream", STREAM_PARTS[kind or "rgb"], several)
+        suffix = path.suffix.lower().lstrip(".")
+        if suffix not in FILE_PARTS:
             raise RgbirError(
-                f"cannot tell a format from {self.path}; end it in .png, .tif or .npy, or in / for a folder"
+                f"cannot tell a format from {path}; end it in .png, .tif, .npy, .mp4, .raw or .dng,"
+                " or in / for a folder"
             )
+        if kind and kind[:3] != suffix[:3]:
+            raise RgbirError(
+                f"--format is {kind}, and {path} is a {suffix} file; leave --format out"
+            )
+        parts = tuple(part for part in FILE_PARTS[suffix] if part != "ir" or bands > 3)
+        return cls(path, suffix, parts, several, bool(_NUMBER.search(path.stem)))
 
-    def files(self) -> list[Path]:
-        if self.path.suffix.lower() != ".png":
-            return [self.path]
-        return [path for number in range(self.frames) for path in self._pictures(number)]
+    @property
+    def numbered(self) -> bool:
+        return self.template or (self.several and self.kind in _ONE_FRAME_A_FILE)
 
-    def open(self, render: Render) -> AbstractContextManager[Write]:
-        suffix = self.path.suffix.lower()
-        return (
-            self._png(render)
-            if suffix == ".png"
-            else self._npy()
-            if suffix == ".npy"
-            else self._tiff()
-        )
+    def files(self, number: int) -> list[Path]:
+        """A file for each part, of the frame with that number."""
+        if self.kind == "stream":
+            return []
+        stem = self.path.stem
+        if self.template:
+            stem = _NUMBER.sub(lambda field: field[0] % number, stem)
+        elif self.numbered:
+            stem += f"_{number:05}"
+        return [self.path.with_stem(stem + "_ir" * (part == "ir")) for part in self.parts]
 
-    def _pictures(self, number: int) -> list[Path]:
-        stem = self.path.stem + (f"_{number:05}" if self.frames > 1 else "")
-        endings = ("", "_ir")[: self.shape[2] - 2]
-        return [self.path.with_stem(stem + ending) for ending in endings]
 
-    @contextmanager
-    def _png(self, render: Render) -> Iterator[Write]:
-        numbers = iter(range(self.frames))
-
-        def write(image: Floats) -> None:
-            for path, picture in zip(self._pictures(next(numbers)), render(image), strict=False):
-                assert picture is not None
-                write_array(path, picture)
-
-        yield write
-
-    @contextmanager
-    def _npy(self) -> Iterator[Write]:
-        shape = (self.frames, *self.shape) if self.frames > 1 else self.shape
-        header = {"descr": np.dtype(np.float32).str, "fortran_order": False, "shape": shape}
-        with whole_file(self.path) as draft, draft.open("wb") as file:
-            np.lib.format.write_array_header_1_0(file, header)
-
-            def write(image: Floats) -> None:
-                file.write(image.data)
-
-            yield write
-
-    @contextmanager
-    def _tiff(self) -> Iterator[Write]:
-        big = 4 * self.frames * np.prod(self.shape) > _CLASSIC_TIFF_BYTES
-        # Unless told, readers would take IR for transparency.
-        extra = ["unspecified"] * (self.shape[2] - 3)
-        with whole_file(self.path) as draft, tifffile.TiffWriter(draft, bigtiff=bool(big)) as file:
-
-            def write(image: Floats) -> None:
-                file.write(image, photometric="rgb", extrasamples=extra, contiguous=True)
-
-            yield write
+def folder_suffix(kind: str | None) -> str:
+    suffix = (kind or "png").lower().lstrip(".")
+    if suffix not in FILE_PARTS:
+        raise RgbirError(f"--format is {kind!r}; {suggest(suffix, FILE_PARTS)}")
+    return suffix
 
 
 def check_outputs(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
@@ -102,13 +95,15 @@ def check_outputs(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
             raise RgbirError(
                 f"{path} would replace the input {read[identity]}; choose another output"
             )
-        if identity in written:
+        # Many disks take A.png and a.png for one file.
+        folded = identity.casefold() if isinstance(identity, str) and _FOLDS_CASE else identity
+        if folded in written:
             raise RgbirError(
                 f"two inputs would both be written to {path}; rename one, or run them apart"
             )
         if os.path.isdir(path):  # noqa: PTH112 (never raises)
             raise RgbirError(f"{path} is a folder; choose another name for the output")
-        written.add(identity)
+        written.add(folded)
 
 
 def _identity(path: Path) -> object:

@@ -1,52 +1,146 @@
-"""Open a file as a sequence of raw frames."""
+"""Find the input files, and open each with the reader that it needs."""
 
 from __future__ import annotations
 
+import glob
+import os
+import re
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 import numpy as np
 
 from rgbir_fast.arrays import Array
 from rgbir_fast.errors import RgbirError
-from rgbir_fast.files.pictures import ARRAY_SUFFIXES, read_array, reading
+from rgbir_fast.files.clips import Clip, FileBytes, is_pipe
+from rgbir_fast.files.dumps import Dump, open_dump
+from rgbir_fast.files.evidence import PERIOD
+from rgbir_fast.files.headers import Png, open_npy, open_pgm
+from rgbir_fast.files.layout import Layout, named_in
+from rgbir_fast.files.pictures import PNG_SIGNATURE, decoding, reading
+from rgbir_fast.files.tiffs import open_tiff
+from rgbir_fast.files.words import Words, find_words
+
+_READERS: dict[str, Callable[[Path], Clip]] = {
+    ".npy": open_npy,
+    ".png": Png,
+    ".pgm": open_pgm,
+    ".pnm": open_pgm,
+    ".ppm": open_pgm,
+    ".tif": open_tiff,
+    ".tiff": open_tiff,
+    ".dng": open_tiff,
+}
+_SIGNATURES = {
+    PNG_SIGNATURE: ".png",
+    b"\x93NUMPY": ".npy",
+    b"II*\0\x08\0\0\0": ".tif",
+    b"MM\0*\0\0\0\x08": ".tif",
+}
+_NOT_RAW = (".jpg", ".jpeg", ".bmp", ".gif", ".webp", ".mp4", ".mkv", ".avi", ".mov")
+_NOT_RAW += (".npz", ".pkl", ".zip", ".gz")
+_SIDECARS = (
+    ".toml",
+    ".txt",
+    ".json",
+    ".csv",
+    ".md",
+    ".xml",
+    ".yaml",
+    ".yml",
+    ".log",
+    ".ini",
+    ".db",
+)
+_PROBED_PIXELS = 1 << 17
+
+
+def find_inputs(names: Iterable[Path]) -> list[Path]:
+    """Files as given. A folder or a glob stands for its files, with frame2 before frame10."""
+    paths = []
+    for name in names:
+        if os.path.isdir(name):  # noqa: PTH112 (never raises)
+            with decoding(name):
+                found = [path for path in name.iterdir() if _may_be_frames(path)]
+        elif re.search(r"[*?[]", str(name)) and not os.path.lexists(name):
+            matches = glob.glob(str(name), recursive=True)  # noqa: PTH207 (takes absolute ones too)
+            found = [path for path in map(Path, matches) if _may_be_frames(path)]
+        else:
+            found = [name]
+        if not found:
+            raise RgbirError(f"no raw frames were found in {name}; check its name")
+        paths += sorted(found, key=_natural_order)
+    return paths
+
+
+def reader_for(path: Path) -> Callable[[Path], Clip] | None:
+    """None for a file with no header."""
+    if is_pipe(path):
+        return None
+    with reading(path):
+        start, suffix = FileBytes(path).read(0, 8).tobytes(), path.suffix.lower()
+        if suffix in _NOT_RAW:
+            raise RgbirError(
+                f"a {suffix} file holds no raw mosaic that can be read;"
+                " give a dump, PGM, PNG, TIFF, DNG or .npy"
+            )
+    suffix = next((kind for mark, kind in _SIGNATURES.items() if start.startswith(mark)), suffix)
+    return _READERS.get(suffix)
+
+
+def open_clip(path: Path, layout: Layout, period: int = PERIOD) -> Clip:
+    reader = reader_for(path)
+    with decoding(path):
+        return reader(path) if reader else open_dump(path, layout, period)
+
+
+def words_of(clip: Clip, layout: Layout) -> Words:
+    """How the clip's samples sit in their words. What had to be worked out joins its notes."""
+    if isinstance(clip, Dump) and clip.packing.name != "none":
+        return Words()
+    swap = None
+    if layout.byte_order and clip.byte_order:
+        swap = layout.byte_order != clip.byte_order
+    high = None if layout.align is None else layout.align == "msb"
+    words = find_words(probe(clip), layout.bits, swap, high)
+    if words.swap and swap is None:
+        order = "little" if clip.byte_order == "big" else "big"
+        clip.notes.append(f"Bytes: swapped, judging by the samples (--byte-order {order}).")
+    if words.shift and high is None:
+        clip.notes.append("Samples: in the high bits, judging by their values (--align msb).")
+    return words
+
+
+def probe(clip: Clip) -> Array:
+    """Rows from the middle of the first frame, and of the last, as the first may be dark."""
+    height, width = clip.shape
+    rows = min(max(_PROBED_PIXELS // width // PERIOD, 4) * PERIOD, height)
+    top = (height - rows) // 2 // PERIOD * PERIOD
+    numbers = sorted({0, (clip.count or 1) - 1})
+    return np.concatenate([clip.rows(number, top, top + rows) for number in numbers])
 
 
 def open_frames(path: Path, size: tuple[int, int] | None, bits: int | None) -> Array:
-    """(frames, H, W) samples. A file with no header needs its (width, height) and bit depth."""
-    if path.suffix.lower() not in ARRAY_SUFFIXES:
-        return _headerless(path, size, bits)
-    samples = read_array(path)
-    if samples.ndim > 2 and samples.shape[-1] == 1:
-        samples = samples[..., 0]
-    elif samples.ndim > 2 and samples.shape[-1] <= 4:
-        samples = _grey_channel(path, samples)
-    if samples.ndim not in (2, 3) or not samples.size:
-        raise RgbirError(f"{path} has shape {samples.shape}; give (H, W) or (frames, H, W)")
-    return samples if samples.ndim == 3 else samples[None]
+    """All of a file's samples, as (frames, H, W) in memory. A dump needs (width, height) and bits."""
+    named = named_in(path)
+    size, bits = size or named.get("size"), bits or named.get("bits")
+    layout = Layout(size, bits, named.get("packing"), named.get("stride"))
+    clip = open_clip(path, layout)
+    with decoding(path):
+        words = words_of(clip, layout)
+        if faults := [note for note in clip.notes if note.startswith("warning: ")]:
+            raise RgbirError(faults[0].removeprefix("warning: "))
+        frames = []
+        while clip.has(len(frames)):
+            frames.append(words.samples(clip.rows(len(frames), 0, clip.shape[0])))
+    return np.stack(frames)
 
 
-def _grey_channel(path: Path, samples: Array) -> Array:
-    """Viewers save a mosaic as RGB with equal channels, or with an alpha channel."""
-    colours = samples[..., : 3 if samples.shape[-1] > 2 else 1]
-    if (colours != colours[..., :1]).any():
-        raise RgbirError(
-            f"{path} is a colour picture; give the sensor's mosaic, with one sample a pixel"
-        )
-    return colours[..., 0]
+def _may_be_frames(path: Path) -> bool:
+    hidden = path.name.startswith(".") or path.name.lower().endswith(".kernels.npy")
+    return path.is_file() and not hidden and path.suffix.lower() not in _SIDECARS + _NOT_RAW
 
 
-def _headerless(path: Path, size: tuple[int, int] | None, bits: int | None) -> Array:
-    with reading(path):
-        found = path.stat().st_size
-        if size is None or bits is None:
-            flag = "--size WxH" if size is None else "--bits N"
-            raise RgbirError(f"{path} has no header; give {flag}, or a --camera that has it")
-        width, height = size
-        sample = np.dtype("u1" if bits <= 8 else "<u2" if bits <= 16 else "<u4")
-        needed = width * height * sample.itemsize
-        if found % needed:
-            raise RgbirError(
-                f"{path} has {found:,} bytes, and a {width}x{height} frame of {bits}-bit samples"
-                f" takes {needed:,}; check --size and --bits"
-            )
-        return np.memmap(path, sample, "r", shape=(found // needed, height, width))
+def _natural_order(path: Path) -> tuple[list[str | int], str]:
+    parts = re.split(r"([0-9]+)", str(path).lower())
+    return [int(part) if n % 2 else part for n, part in enumerate(parts)], str(path)

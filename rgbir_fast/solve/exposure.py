@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -47,11 +48,18 @@ class Exposure:
 
 def band_means(frame: Array, camera: Camera) -> Doubles:
     """C⁻¹ times each filter's mean, on a scale of 0 to 1, for a settled camera."""
+    return band_means_of_strips([frame], frame.shape[1], camera)
+
+
+def band_means_of_strips(strips: Iterable[Array], width: int, camera: Camera) -> Doubles:
     assert camera.crosstalk is not None
     pattern = camera._mosaic
-    height, width = frame.shape
-    totals = np.zeros((pattern.period[0], width))
-    sum_rows(frame, totals)
+    totals, height = np.zeros((pattern.period[0], width)), 0
+    for strip in strips:
+        sums = np.zeros_like(totals)
+        sum_rows(strip, sums)
+        totals += np.roll(sums, height, 0)
+        height += len(strip)
     rows = np.bincount(np.arange(height) % len(totals))
     filters = pattern.filters((len(totals), width)).ravel()
     counts = np.bincount(filters, totals.ravel()) / np.bincount(filters, rows.repeat(width))

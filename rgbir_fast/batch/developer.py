@@ -1,0 +1,153 @@
+"""From one raw frame to the arrays that its output holds."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from rgbir_fast.arrays import Array, Floats, Shape
+from rgbir_fast.camera.bayer import Bayer
+from rgbir_fast.camera.frame import LARGE_FRAME, excerpt
+from rgbir_fast.camera.model import Camera
+from rgbir_fast.errors import RgbirError
+from rgbir_fast.files.raw_file import RawFile
+from rgbir_fast.files.writers import Parts
+from rgbir_fast.isp.look import Look
+from rgbir_fast.isp.painter import Painter
+from rgbir_fast.restorer import Restorer
+from tiles.grid import Core
+from tiles.store import Recent
+
+Chain: TypeAlias = Callable[[Array], tuple[Array, Array | None]]  # raw to 8-bit colour and IR
+Progress: TypeAlias = Callable[[float], None]  # takes the share of a frame that is done
+
+BLANK = 0.002  # of full scale: a frame this dark shows nothing to expose for
+_LARGE_FRAME_CACHE_MB = 64  # no cache could hold all its tiles, so a larger one gains little
+
+
+@dataclass(frozen=True, eq=False)
+class Recipe:
+    """All that is settled once and given to every frame, worker and resumed run."""
+
+    method: str
+    threads: int | None = None
+    denoise: float = 1.0
+    bayer: str = "RGGB"
+    fps: float = 30.0
+    estimates: dict[str, Any] = field(default_factory=dict)  # arguments of Camera
+    look: Look | None = None
+    # Either of these needs each frame whole, so large frames are then not streamed.
+    after: Callable[[Floats, Camera], Floats] | None = None  # a step on each restored frame
+    chain: Callable[[Camera, Shape], Chain] | None = None  # in place of the method and the look
+
+
+class _Bench(NamedTuple):
+    camera: Camera
+    tool: Restorer | Chain
+
+
+class Developer:
+    """Keeps its Restorer from frame to frame."""
+
+    def __init__(self, recipe: Recipe) -> None:
+        self.recipe = recipe
+        self._benches: Recent[tuple[object, ...], _Bench] = Recent(1)
+
+    def prepare(self, file: RawFile) -> Camera:
+        """Set up for a file, which refuses a bad setting. Gives its settled camera."""
+        return self._bench(file).camera
+
+    def streams(self, file: RawFile) -> bool:
+        """Whether a file's frames are restored in strips, and so are never read whole."""
+        needs_whole = self.recipe.after or self.recipe.chain or file._is_pipe
+        return math.prod(file.shape) > LARGE_FRAME and not needs_whole
+
+    def bayer(self, file: RawFile) -> Bayer:
+        return Bayer.for_camera(file._linear_levels(), self.recipe.bayer)
+
+    def fit_look(self, file: RawFile, first: int) -> Look:
+        """On frame 0. If that is blank, on the `first` one wanted, or else on the middle one."""
+        camera, recipe = self.prepare(file), self.recipe
+        numbers = [0] if file._is_pipe else [0, min(first, len(file) - 1), len(file) // 2]
+        for number in dict.fromkeys(numbers):
+            raw = excerpt(file.strips(number), file.shape, camera._mosaic)
+            if raw.mean() - camera.black_level > BLANK * (camera.white_level - camera.black_level):
+                break
+        tool = self._bench(file).tool
+        if raw.shape != file.shape or not isinstance(tool, Restorer):
+            tool = Restorer(camera, raw.shape, method=recipe.method, threads=recipe.threads)
+        return Look.fitted_to(tool(raw))
+
+    def whole(self, file: RawFile, raw: Array, parts: tuple[str, ...], progress: Progress) -> Parts:
+        camera, tool = self._bench(file)
+        pictures_only = set(parts) <= {"colour", "ir"}
+        if not isinstance(tool, Restorer):
+            if not pictures_only:
+                raise RgbirError("an ISP makes pictures, not linear data; write .png, .mp4 or -")
+            made = dict(zip(("colour", "ir"), tool(raw), strict=True))
+            return tuple(np.asarray(made[part]) for part in parts)
+
+        def report(done: int, total: int) -> None:
+            progress(done / total)
+
+        if pictures_only and self.recipe.after is None:
+            pictures = tuple(_blank_picture(part, file.shape) for part in parts)
+
+            def paint(rows: Floats, core: Core) -> None:
+                for picture in pictures:
+                    self._painter.paint(rows, core, picture)
+
+            tool._each_tile(raw, paint, report)
+            return pictures
+        image = tool(raw, progress=report)
+        if self.recipe.after is not None:
+            image = np.ascontiguousarray(self.recipe.after(image, camera), np.float32)
+        return tuple(self._part(file, part, image, 0) for part in parts)
+
+    def strips(
+        self, file: RawFile, number: int, parts: tuple[str, ...], progress: Progress
+    ) -> Iterator[Parts]:
+        """Two passes over a frame: one for its band means, and one to restore it."""
+        restorer, top = self._bench(file).tool, 0
+        assert isinstance(restorer, Restorer)
+        means = restorer.band_means(file.strips(number))
+        for image in restorer.stream(file.strips(number), means):
+            yield tuple(self._part(file, part, image, top) for part in parts)
+            top += len(image)
+            progress(top / file.shape[0])
+
+    def _part(self, file: RawFile, part: str, image: Floats, top: int) -> Array:
+        if part == "linear":
+            return image
+        if part == "bayer":
+            return self.bayer(file).mosaic(image, top)
+        picture = _blank_picture(part, image.shape[:2])
+        self._painter.paint(image, Core(0, 0, 0, 0, *image.shape[:2]), picture)
+        return picture
+
+    @cached_property
+    def _painter(self) -> Painter:
+        assert self.recipe.look is not None
+        return Painter(self.recipe.look)
+
+    def _bench(self, file: RawFile) -> _Bench:
+        return self._benches.get(file._view(), lambda _: self._set_up(file))
+
+    def _set_up(self, file: RawFile) -> _Bench:
+        recipe = self.recipe
+        camera = file._camera(recipe.estimates)
+        if recipe.chain is not None:
+            return _Bench(camera, recipe.chain(camera, file.shape))
+        settings: dict[str, Any] = {"threads": recipe.threads, "denoise": recipe.denoise}
+        if math.prod(file.shape) > LARGE_FRAME:
+            settings["cache_mb"] = _LARGE_FRAME_CACHE_MB
+        return _Bench(camera, Restorer(camera, file.shape, method=recipe.method, **settings))
+
+
+def _blank_picture(part: str, shape: Shape) -> Array:
+    return np.empty((*shape, 3) if part == "colour" else shape, np.uint8)

@@ -1,0 +1,220 @@
+"""What a file probably is, and how sure that is."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rgbir_fast.arrays import Array
+from rgbir_fast.camera.frame import as_strips, check_shape, excerpt
+from rgbir_fast.camera.levels import STRAY_SHARE, USUAL_DEPTHS, likely_scale
+from rgbir_fast.camera.likeness import CLEARLY, likelier_pattern, likeliest_pattern
+from rgbir_fast.camera.pattern import Pattern, split_bit_depth
+from rgbir_fast.errors import RgbirError
+from rgbir_fast.files.clips import Clip, FileBytes, is_pipe
+from rgbir_fast.files.dumps import Dump
+from rgbir_fast.files.guessing import WORDS, guess_geometry
+from rgbir_fast.files.layout import Layout, named_in
+from rgbir_fast.files.pictures import decoding
+from rgbir_fast.files.sources import open_clip, probe, reader_for
+from rgbir_fast.files.words import Words, find_words
+
+GIVEN, SURE, LIKELY, GUESS = "given", "sure", "likely", "a guess"
+_ANY_4X4 = Pattern.parse("BGGI")
+
+
+class Finding(NamedTuple):
+    topic: str
+    value: str
+    certainty: str
+    reason: str
+
+
+@dataclass
+class Inspection:
+    findings: list[Finding] = field(default_factory=list)
+    flags: dict[str, Any] = field(default_factory=dict)  # keywords of open_raw
+    notes: list[str] = field(default_factory=list)
+    frames: int = 0
+    other_pattern: str | None = None  # the same with red and blue swapped
+
+    def add(self, topic: str, value: object, certainty: str, reason: str) -> None:
+        self.findings.append(Finding(topic, str(value), certainty, reason))
+
+
+def inspect_file(path: Path, given: Layout, pattern: str | None = None) -> Inspection:
+    if is_pipe(path):
+        raise RgbirError("a pipe cannot be inspected; save a few frames to a file first")
+    found, named = Inspection(), named_in(path)
+    given = replace(given, bits=given.bits or split_bit_depth(pattern or "")[1])
+    has_header = reader_for(path) is not None
+    clip = open_clip(path, given) if has_header else _open_dump(path, given, named, found)
+    height, width = clip.shape
+    if has_header:
+        found.add("Size", f"{width}x{height}", SURE, "the header")
+    found.frames = clip.count or 0
+    found.add("Frames", found.frames, found.findings[0].certainty, "the file's length")
+    with decoding(path):
+        check_shape(clip.shape, _ANY_4X4)
+        words, white = _find_depth(clip, given, named, found)
+        strips = map(words.samples, clip.strips(0, 0, height, max((1 << 21) // width, 1)))
+        frame = excerpt(as_strips(strips, clip.shape), clip.shape, _ANY_4X4)
+    _find_pattern(frame, pattern, named.get("pattern") or clip.stated.get("pattern"), found)
+    _find_levels(frame, clip, white, found)
+    found.notes = [note for note in clip.notes if note.startswith("warning: ")]
+    return found
+
+
+def _open_dump(path: Path, given: Layout, named: dict[str, Any], found: Inspection) -> Clip:
+    size, stride = given.size or named.get("size"), given.stride or named.get("stride")
+    known = replace(given, stride=stride, packing=given.packing or named.get("packing"))
+    known = replace(known, bits=given.bits or named.get("bits"))
+    with decoding(path):
+        guess = guess_geometry(FileBytes(path), known)
+    if guess is None and size is None:
+        raise RgbirError(
+            f"{path} shows no rows in its {path.stat().st_size:,} bytes: it may be dark, compressed"
+            " or not a picture; give --size WxH, or capture a scene with edges in it"
+        )
+    packing = known.packing or (guess and guess.packing.name) or None
+    bits = known.bits or (guess.packing.bits if guess else _bits_that_fit(path, size))
+    if guess is not None and size is not None and given.size is None:
+        fits = guess.packing.row_bytes(size[0]) <= guess.stride and size[0] > guess.width / 2
+        size = size if fits or guess.significance < 20 else None  # names go stale
+    if size is None:
+        assert guess is not None
+        size, stride = (guess.width, guess.height), guess.stride
+        certainty = LIKELY if guess.whole and guess.significance > 15 else GUESS
+        reason = f"edges come back every {stride} bytes"
+    else:
+        certainty, reason = (GIVEN, "--size") if given.size else (SURE, "the name")
+    clip = open_clip(path, replace(given, size=size, bits=bits, packing=packing, stride=stride))
+    assert isinstance(clip, Dump)
+    found.add("Size", "{}x{}".format(*size), certainty, reason)
+
+    name, lead = clip.packing.name, guess.lead if guess else 1
+    shown = f"none, {8 * clip.packing.size}-bit words" if name == "none" else name
+    if known.packing:
+        found.add("Packing", shown, GIVEN, "--packing" if given.packing else "the name")
+    elif guess is None or lead == np.inf:
+        found.add("Packing", shown, GUESS if guess is None else SURE, "the file's length")
+    else:
+        found.add(
+            "Packing", shown, _sureness(lead, 1.15, 1.5), f"the next is {lead:.1f} times rougher"
+        )
+    padding = clip.stride - clip.packing.row_bytes(size[0])
+    found.add("Stride", f"{clip.stride} bytes", certainty, f"{padding or 'no'} bytes of padding")
+    found.flags |= {"size": size, "packing": None if name == "none" else name}
+    found.flags |= {"stride": clip.stride if padding else None, "offset": given.offset}
+    return clip
+
+
+def _bits_that_fit(path: Path, size: tuple[int, int] | None) -> int:
+    return 8 if size and path.stat().st_size % (2 * size[0] * size[1]) else WORDS.bits
+
+
+def _find_depth(
+    clip: Clip, given: Layout, named: dict[str, Any], found: Inspection
+) -> tuple[Words, float]:
+    """How the samples sit in their words, and the white level."""
+    sample = probe(clip)
+    if isinstance(clip, Dump) and clip.packing.name != "none":
+        found.add("Bits", clip.packing.bits, found.findings[1].certainty, "the packing")
+        found.flags["bits"] = clip.packing.bits
+        return Words(), 2**clip.packing.bits - 1
+    swap = given.byte_order != clip.byte_order if given.byte_order and clip.byte_order else None
+    high = None if given.align is None else given.align == "msb"
+    bits = given.bits or clip.stated.get("bit_depth") or named.get("bits")
+    if bits:
+        source = "--bits" if given.bits else "the header" if clip.stated else "the name"
+        found.add("Bits", bits, GIVEN if given.bits else SURE, source)
+    else:
+        swap = find_words(sample, None, swap, None).swap
+        bits = _depth_of(Words(swap).samples(sample), high, found)
+    if bits is None:
+        found.flags["white"] = 1
+        return Words(), 1.0
+    words = find_words(sample, bits, swap, high)
+    if sample.dtype.kind == "u" and sample.itemsize > 1:
+        order = "little" if (clip.byte_order == "big") == words.swap else "big"
+        end = f"msb, times {1 << words.shift}" if words.shift else "lsb"
+        found.add("Alignment", end, GIVEN if given.align else LIKELY, "the bits that are in use")
+        if clip.byte_order or words.swap:
+            certainty = GIVEN if given.byte_order else LIKELY
+            found.add("Byte order", order, certainty, "the other makes a rougher picture")
+        found.flags["align"] = "msb" if words.shift else None
+        found.flags["byte_order"] = order if words.swap and clip.byte_order else None
+    found.flags["bits"] = None if bits == clip.stated.get("bit_depth") else bits
+    return words, clip.stated.get("white_level", 2**bits - 1) if not words.shift else 2**bits - 1
+
+
+def _depth_of(sample: Array, high: bool | None, found: Inspection) -> int | None:
+    """None for floats from 0 to 1."""
+    peak = np.quantile(np.nan_to_num(sample), 1 - STRAY_SHARE / 4, method="lower")
+    bits: int | None = likely_scale(np.array(peak, sample.dtype)).get("bit_depth")
+    if bits is None:
+        found.add("Bits", "floats from 0 to 1", LIKELY, f"samples reach {peak:.3g}")
+        return None
+    if sample.dtype.kind == "u" and sample.itemsize == 2 and high is not False:
+        for fewer in (depth for depth in USUAL_DEPTHS if depth < bits - 1):
+            if fewer > 8 and find_words(sample, fewer, False, None).shift:
+                found.add("Bits", fewer, LIKELY, f"the low {16 - fewer} bits hold nothing new")
+                return fewer
+    # A dark frame fits in fewer bits than it has, and 8 bits are rarely kept in 16.
+    bits = max(bits, 10) if sample.itemsize > 1 and sample.dtype.kind == "u" else bits
+    certainty = SURE if sample.itemsize == 1 else LIKELY if peak >= 2 ** (bits - 1) else GUESS
+    found.add("Bits", bits, certainty, f"samples reach {peak:g}")
+    return bits
+
+
+def _find_pattern(frame: Array, given: str | None, claimed: str | None, found: Inspection) -> None:
+    stated = given or claimed
+    rivals = likelier_pattern(frame, Pattern.parse(stated)) if stated else ()
+    likeness = likeliest_pattern(frame)
+    if given or (claimed and not rivals):
+        name = Pattern.parse(stated or "").name
+        doubt = f", but the samples look like {' or '.join(rivals)}" if rivals else ""
+        source = "--pattern" if given else "the name or the header, and the samples do not differ"
+        found.add("Pattern", _described((name,)), GIVEN if given else LIKELY, source + doubt)
+    elif likeness is None:
+        name = "BGGI"
+        found.add("Pattern", "not known", GUESS, "all pixels see the same; capture some colour")
+    else:
+        name, lead = likeness.names[0], likeness.lead
+        reason = f"the next family fits {lead:.1f} times worse"
+        found.add("Pattern", _described(likeness.names), _sureness(lead, 1.5, CLEARLY), reason)
+        found.other_pattern = likeness.names[1]
+    found.flags["pattern"] = name
+
+
+def _described(names: tuple[str, ...]) -> str:
+    pattern = Pattern.parse(names[0])
+    family = "{}x{} RGB-IR".format(*pattern.period) if pattern.bands > 3 else "Bayer"
+    return f"{family}: {' or '.join(names)}"
+
+
+def _find_levels(frame: Array, clip: Clip, white: float, found: Inspection) -> None:
+    values = frame[:: len(frame) // 1024 | 1, :: frame.shape[1] // 1024 | 1]
+    darkest, peak = float(np.quantile(values, 0.001)), float(values.max())
+    if "black_level" in clip.stated:
+        found.add("Black level", f"{clip.stated['black_level']:g}", SURE, "the header")
+    else:
+        # Pedestals are a sixteenth or a sixty-fourth of the range, and noise dips a little below.
+        full = 2 ** int(white).bit_length() if white > 1 else 0
+        black = max(
+            level for level in (0, full // 64, full // 16) if 0.85 * level <= max(darkest, 0)
+        )
+        certainty = LIKELY if darkest < 1.3 * black + white / 256 else GUESS
+        found.add("Black level", black, certainty, f"the darkest samples are near {darkest:g}")
+        found.flags["black"] = black
+    # Many sensors saturate a little short of the top code, and samples then pile up at their peak.
+    piled = peak > 0.85 * white and np.mean(values == peak) > 1e-3
+    top = min(peak, white) if piled else white
+    found.add("Clipped", f"{np.mean(values >= top):.2%}", SURE, f"of frame 0, at {top:g}")
+
+
+def _sureness(lead: float, likely: float, sure: float) -> str:
+    return SURE if lead >= sure else LIKELY if lead >= likely else GUESS

@@ -1,0 +1,89 @@
+"""How samples lie in a file, as far as the user or the file's name says."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rgbir_fast.camera.frame import LONGEST_SIDE, check_limits
+from rgbir_fast.camera.pattern import Pattern
+from rgbir_fast.errors import RgbirError, suggest, whole_in_range
+
+CHOICES = {
+    "packing": ("none", "mipi", "genicam", "gige", "ipu3"),
+    "byte_order": ("little", "big"),
+    "align": ("lsb", "msb"),
+}
+LONGEST_STRIDE = 8 * LONGEST_SIDE
+
+
+@dataclass(frozen=True)
+class Layout:
+    """None is for the reader to work out."""
+
+    size: tuple[int, int] | None = None  # width, height
+    bits: int | None = None
+    packing: str | None = None
+    stride: int | None = None
+    byte_order: str | None = None
+    align: str | None = None
+    offset: int | None = None
+
+    def __post_init__(self) -> None:
+        checked: dict[str, Any] = {}
+        for name, choices in CHOICES.items():
+            if (value := getattr(self, name)) is not None:
+                checked[name] = str(value).strip().lower()
+                if checked[name] not in choices:
+                    mend = suggest(str(value), choices)
+                    raise RgbirError(f"unknown {name.replace('_', ' ')} {value!r}; {mend}")
+        ranges = {"bits": (1, 32), "stride": (1, LONGEST_STRIDE), "offset": (0, 1 << 52)}
+        for name, (low, high) in ranges.items():
+            if (value := getattr(self, name)) is not None:
+                checked[name] = whole_in_range(name, value, low, high)
+        if self.size is not None:
+            if np.shape(self.size) != (2,):
+                raise RgbirError(f"size is {self.size!r}; give (width, height)")
+            width, height = (whole_in_range("a side in size", n, 0, 1 << 52) for n in self.size)
+            check_limits(height, width)
+            checked["size"] = width, height
+        vars(self).update(checked)
+
+
+def named_in(path: Path) -> dict[str, Any]:
+    """What a name such as x_1920x1080_10bits_BGGI.raw gives of size, bits, pattern and packing."""
+    name = path.name.lower()
+    found: dict[str, Any] = {}
+    if sizes := re.findall(r"(?<!\d)([1-9]\d{1,5})[x×]([1-9]\d{1,5})(?!\d)", name):
+        found["size"] = tuple(map(int, sizes[-1]))
+    if stride := re.search(r"stride[_=-]?([1-9]\d{1,5})(?!\d)", name):
+        found["stride"] = int(stride[1])
+    depths = re.findall(r"(?<![\dx])(\d{1,2})[_-]?(?:bits?|bpp)(?![a-z])", name)
+    for word, digits in re.findall(r"(?<![a-z])([a-z][a-z]+)(\d*)", name):
+        if word + digits in CHOICES["packing"][1:] or word in CHOICES["packing"][1:]:
+            found["packing"] = "ipu3" if word == "ipu" else word
+        elif pattern := _pattern_in(word):
+            found["pattern"] = pattern
+        elif word != "raw":
+            continue
+        # frame_rggb12.raw gives a depth, and raw12.raw may as well be the twelfth of a series.
+        if digits in ("8", "10", "12", "14", "16") and (word != "raw" or "size" in found):
+            depths.append(digits)
+    if depths and 1 <= int(depths[0]) <= 32:
+        found["bits"] = int(depths[0])
+    return found
+
+
+def _pattern_in(word: str) -> str | None:
+    """RGBI, RGBN and RGBIR name the kind of sensor more often than its phase. RING is a word."""
+    word = word.removeprefix("s") if len(word) == 5 else word  # V4L2's SRGGB10
+    if len(word) != 4 or word in ("rgbi", "rgbn", "brig"):
+        return None
+    try:
+        return Pattern.parse(word).name
+    except RgbirError:
+        return None

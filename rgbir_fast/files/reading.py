@@ -1,0 +1,76 @@
+"""What the user says of the inputs, and how that is weighed against what a file says of itself."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from rgbir_fast.camera.model import Camera
+from rgbir_fast.camera.pattern import Pattern, split_bit_depth
+from rgbir_fast.errors import RgbirError
+from rgbir_fast.files.companding import Curve
+from rgbir_fast.files.layout import Layout, named_in
+
+LEVELS = ("bit_depth", "black_level", "white_level")
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """Flags come first, then the profile, the file's header, its name, and last `assumed`."""
+
+    profile: Camera | None = None
+    flags: dict[str, Any] = field(default_factory=dict)  # pattern and LEVELS
+    layout: Layout = field(default_factory=Layout)
+    crop: tuple[int, int, int, int] | None = None
+    flipped: tuple[int, ...] = ()  # axes
+    curve: Curve | None = None
+    assumed: dict[str, Any] = field(default_factory=dict)  # a scale guessed from an earlier file
+
+    def __post_init__(self) -> None:
+        if "pattern" in self.flags:
+            Pattern.parse(self.flags["pattern"])
+
+    def stated(self) -> dict[str, Any]:
+        """The pattern and the levels that the flags and the profile give."""
+        arguments = {} if self.profile is None else self.profile._arguments
+        stated = {key: arguments.get(key) for key in ("pattern", *LEVELS)}
+        stated["bit_depth"] = (
+            self.layout.bits
+            or split_bit_depth(self.flags.get("pattern", ""))[1]
+            or stated["bit_depth"]
+        )
+        return {key: value for key, value in (stated | self.flags).items() if value is not None}
+
+    def layout_of(self, path: Path, has_header: bool) -> Layout:
+        """A name tells of this file and a profile of any, so the name's size comes first."""
+        named, given = named_in(path), self.layout
+        bits = self.stated().get("bit_depth")
+        if has_header:
+            return replace(given, bits=bits)
+        return replace(
+            given,
+            size=given.size or named.get("size") or (self.profile and self.profile.size) or None,
+            bits=bits or named.get("bits"),
+            packing=given.packing or named.get("packing"),
+            stride=given.stride or named.get("stride"),
+        )
+
+    def sensor(self, path: Path, header: dict[str, Any], shift: int) -> dict[str, Any]:
+        """The pattern and levels of a file whose words are shifted down by `shift` bits."""
+        named, stated = named_in(path), self.stated()
+        own = {"pattern": named.get("pattern"), "bit_depth": named.get("bits")} | header
+        own["pattern"] = named.get("pattern") or own["pattern"]  # a DNG cannot name an IR pattern
+        for level in ("black_level", "white_level"):
+            if level in header:
+                own[level] = header[level] / 2**shift
+        if "white_level" in stated:
+            own["bit_depth"] = None
+        if stated.get("bit_depth", own["bit_depth"]) != own["bit_depth"]:
+            own["white_level"] = None
+        sensor = {key: value for key, value in own.items() if value is not None} | stated
+        if "pattern" not in sensor:
+            raise RgbirError(
+                "the mosaic is not known; give --pattern (such as BGGI or BGIR) or --camera"
+            )
+        return sensor | {"pattern": Pattern.parse(sensor["pattern"]).name}

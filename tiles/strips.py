@@ -1,0 +1,84 @@
+"""Run tiles over a frame that arrives and leaves as strips of rows."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from itertools import accumulate, groupby
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tiles.grid import Tile
+
+
+def windows(
+    tiles: Iterable[Tile], strips: Iterable[NDArray[Any]]
+) -> Iterator[tuple[NDArray[Any], list[Tile]]]:
+    """For each row of tiles, from the top: the rows that it reads, and its tiles.
+
+    The tiles read from that window, and write to an output as high as their cores. Their spans'
+    `start`, `core_start` and `core_stop` still tell where they lie in the frame. The strips may
+    have any heights, and are drawn only as needed. A window holds until the next is asked for.
+    """
+    in_order = sorted(tiles, key=_top)
+    rows_of_tiles = [list(row) for _, row in groupby(in_order, _top)]
+    sources = [row[0].rows.sources for row in rows_of_tiles]
+    # Mirroring at the bottom can reach above what the row before it read.
+    tops = list(accumulate((int(rows.min()) for rows in reversed(sources)), min))[::-1]
+    bottoms = list(accumulate((int(rows.max()) + 1 for rows in sources), max))
+    buffer = _Rows(strips, max(bottom - top for top, bottom in zip(tops, bottoms, strict=True)))
+    for row, top, bottom in zip(rows_of_tiles, tops, bottoms, strict=True):
+        span = row[0].rows._replace(sources=row[0].rows.sources - np.int32(top))
+        yield buffer.slide(top, bottom), [at_top(tile._replace(rows=span)) for tile in row]
+
+
+def at_top(tile: Tile) -> Tile:
+    """The same tile, writing its core to the first rows of the output."""
+    return Tile(tile.number, tile.rows, tile.columns, tile.core._replace(frame_top=0))
+
+
+def recut(strips: Iterable[NDArray[Any]], height: int, step: int) -> Iterator[NDArray[Any]]:
+    """The same `height` rows, `step` at a time. Each strip holds until the next is asked for."""
+    buffer = _Rows(strips, step)
+    for top in range(0, height, step):
+        yield buffer.slide(top, min(top + step, height))
+
+
+def _top(tile: Tile) -> int:
+    return tile.rows.core_start
+
+
+class _Rows:
+    """A window that slides down a stream of strips, and skips no row."""
+
+    def __init__(self, strips: Iterable[NDArray[Any]], room: int) -> None:
+        self._strips = iter(strips)
+        self._room = room
+        self._held: NDArray[Any] = np.empty(0)
+        self._unread: NDArray[Any] = np.empty(0)
+        self._top = self._bottom = 0
+
+    def slide(self, top: int, bottom: int) -> NDArray[Any]:
+        if top > self._top:
+            self._held[: self._bottom - top] = self._held[
+                top - self._top : self._bottom - self._top
+            ]
+            self._top = top
+        while self._bottom < bottom:
+            if not len(self._unread):
+                self._draw()
+            taken, self._unread = np.split(self._unread, [bottom - self._bottom])
+            self._held[self._bottom - top :][: len(taken)] = taken
+            self._bottom += len(taken)
+        return self._held[: bottom - top]
+
+    def _draw(self) -> None:
+        strip = next(self._strips, None)
+        if strip is None:
+            raise ValueError(f"the strips end after {self._bottom} rows")
+        if not self._held.size:
+            self._held = np.empty((self._room, *strip.shape[1:]), strip.dtype)
+        elif not np.can_cast(strip.dtype, self._held.dtype):
+            self._held = self._held.astype(strip.dtype)
+        self._unread = strip
