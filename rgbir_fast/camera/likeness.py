@@ -8,7 +8,7 @@ import numpy as np
 
 from rgbir_fast.arrays import Array, Doubles
 from rgbir_fast.camera.frame import sample_blocks
-from rgbir_fast.camera.pattern import Pattern
+from rgbir_fast.camera.pattern import BANDS, Pattern
 
 # Within a family, red and blue trade places, and no statistic can tell which is which.
 FAMILIES = (
@@ -19,14 +19,15 @@ FAMILIES = (
     ("GIRG", "GIBG"),
     ("IGGB", "IGGR"),
 )
-CLEARLY = 3.0  # times the misfit of the best family, before another is ruled out
-NEGLIGIBLE = 0.005  # of the signal: pixels under one filter may differ by this much
-GREEN_IMBALANCE = 0.015  # and a Bayer sensor's two greens, by this
+CLEARLY = 1.4  # times the misfit of the best family, before another is ruled out
+NEGLIGIBLE = 0.002  # of the signal: the misfit that pixels under one filter may have
+GREEN_IMBALANCE = 0.015  # and that of greens, whose neighbours differ
 
 _CELL = Pattern.parse("BGGI")  # any pattern of 4×4
-_SIDE = 8
-_MOST_BLOCKS = 512
-_FEWEST_BLOCKS = 2
+_GREEN = BANDS.index("G")
+_SIDES = (8, 24)  # of a block, in cells
+_MOST_BLOCKS = 128
+_FEWEST_BLOCKS = 4
 
 
 class Likeness(NamedTuple):
@@ -36,51 +37,65 @@ class Likeness(NamedTuple):
     lead: float
 
 
-def likeliest_pattern(frame: Array) -> Likeness | None:
+def likeliest_pattern(frame: Array, black: float = 0) -> Likeness | None:
     """None for a frame that is too small, or whose filters all see the same."""
-    means = _phase_means(frame)
-    if means is None or _misfit(means, np.zeros((4, 4))) < 2 * NEGLIGIBLE:
+    means = _phase_means(frame, black)
+    if means is None or _misfit(means, np.zeros((4, 4))) < GREEN_IMBALANCE:
         return None
     return _likeliest(means)
 
 
-def likelier_pattern(frame: Array, stated: Pattern) -> tuple[str, ...]:
+def likelier_pattern(frame: Array, stated: Pattern, black: float = 0) -> tuple[str, ...]:
     """The patterns that fit a frame clearly better than the stated one, if any do."""
-    means = _phase_means(frame)
+    means = _phase_means(frame, black)
     if means is None or any(4 % side for side in stated.period):
         return ()
     names = _likeliest(means).names
-    best, own = (_misfit(means, one.filters((4, 4))) for one in (Pattern.parse(names[0]), stated))
-    return names if own > CLEARLY * max(best, NEGLIGIBLE) else ()
+    if not _fits_better(means, Pattern.parse(names[0]), stated):
+        return ()
+    if names in FAMILIES[:2] and stated.period == (4, 4):  # in a grey scene, 4×4 passes for Bayer
+        names += min(FAMILIES[2:], key=lambda one: _misfit(means, Pattern.parse(one[0]).cell))
+    return names
 
 
 def _likeliest(means: Doubles) -> Likeness:
-    misfits = {names: _misfit(means, Pattern.parse(names[0]).filters((4, 4))) for names in FAMILIES}
-    four_filters = _four_filters(means)
-    plain = _misfit(means, Pattern.parse(four_filters[0]).filters((4, 4)))
-    # Four filters in a 2×2 fit any Bayer frame too, so they count only where Bayer fails.
-    if min(misfits[names] for names in FAMILIES[:2]) > max(CLEARLY * plain, GREEN_IMBALANCE):
-        misfits[four_filters] = plain
-    best, second = sorted(misfits, key=misfits.__getitem__)[:2]
-    return Likeness(best, misfits[second] / max(misfits[best], NEGLIGIBLE / CLEARLY))
+    """Each RGB-IR pattern only splits a Bayer one's filters, so it counts where that one fails."""
+    patterns = {names: Pattern.parse(names[0]) for names in (*FAMILIES, _four_filters(means))}
+    misfits = {names: _misfit(means, one.filters((4, 4))) for names, one in patterns.items()}
+    bayer = patterns[min(FAMILIES[:2], key=misfits.__getitem__)]
+    kept = [n for n, one in patterns.items() if one.bands == 3 or _fits_better(means, one, bayer)]
+    best, second = sorted(kept, key=misfits.__getitem__)[:2]
+    return Likeness(best, misfits[second] / max(misfits[best], NEGLIGIBLE))
+
+
+def _fits_better(means: Doubles, rival: Pattern, stated: Pattern) -> bool:
+    theirs, ours = rival.filters((4, 4)), stated.filters((4, 4))
+    same_greens = np.array_equal(theirs == _GREEN, ours == _GREEN)
+    allowed = NEGLIGIBLE if same_greens else GREEN_IMBALANCE
+    return bool(_misfit(means, ours) > np.hypot(CLEARLY * _misfit(means, theirs), allowed))
 
 
 def _four_filters(means: Doubles) -> tuple[str, ...]:
-    """IR passes every filter, so its own pixel is the darkest. Green usually lies opposite."""
-    darkest = int(means.reshape(-1, 2, 2, 2, 2).mean((0, 1, 3)).argmin())
-    return (("IRBG", "IBRG"), ("BIGR", "RIGB"), ("BGIR", "RGIB"), ("GRBI", "GBRI"))[darkest]
+    """Green lies between red and blue, so the others predict it best. IR usually sits opposite."""
+    filters = means.reshape(-1, 2, 2, 2, 2).mean((1, 3)).reshape(-1, 4)
+    weights = np.linalg.eigh(np.cov(filters.T))[1][:, 0]
+    green = int(np.abs(weights).argmax())
+    return (("GRBI", "GBRI"), ("BGIR", "RGIB"), ("BIGR", "RIGB"), ("IRBG", "IBRG"))[green]
 
 
-def _phase_means(frame: Array) -> Doubles | None:
+def _phase_means(frame: Array, black: float) -> Doubles | None:
     """(blocks, 4, 4) means of each place in a 4×4 cell, with the signal's scale taken out."""
-    if min(frame.shape) < 4 * _SIDE or frame.size < _FEWEST_BLOCKS * (4 * _SIDE) ** 2:
+    # Larger blocks average more of the scene's texture away.
+    side = int(np.clip(frame.size**0.5 // 20, *_SIDES))
+    side = min(side, min(frame.shape) // 4)
+    if side < _SIDES[0] or frame.size < _FEWEST_BLOCKS * (4 * side) ** 2:
         return None
-    blocks = sample_blocks(frame, _CELL, _SIDE, _MOST_BLOCKS)
+    blocks = sample_blocks(frame, _CELL, side, _MOST_BLOCKS)
     # Under one smooth window the sixteen means share a centre, so a gradient moves them alike.
-    window = np.sin(np.pi * (np.arange(4 * _SIDE) + 0.5) / (4 * _SIDE)) ** 2
-    weights = window.reshape(_SIDE, 4).T / (_SIDE / 2)
+    window = np.sin(np.pi * (np.arange(4 * side) + 0.5) / (4 * side)) ** 2
+    weights = window.reshape(side, 4).T / (side / 2)
     means = np.einsum("byxij,yi,xj->byx", blocks, weights, weights)
-    signal = means.mean()
+    signal = max(means.mean() - black, means.mean() / 4)
     return np.asarray(means / signal) if signal > 0 else None
 
 

@@ -44,8 +44,17 @@ def row_pitch(data: Array, span: int) -> tuple[int, float]:
     alike = np.fft.irfft(np.abs(np.fft.rfft(steps, length)) ** 2, length)
     peaks = alike - (np.roll(alike, 2 * span) + np.roll(alike, -2 * span)) / 2
     scores = sum(peaks[rows * pitches] for rows in range(1, PERIOD + 1)) + peaks[pitches]
-    best = int(scores.argmax())
-    return int(pitches[best]), float((scores[best] - scores.mean()) / max(scores.std(), 1e-9))
+    pitch = int(pitches[scores.argmax()])
+    significance = (scores.max() - scores.mean()) / max(scores.std(), 1e-9)
+    # Rows under the same filters are the most alike, so two or four can pass for one.
+    noise = np.percentile(peaks[SHORTEST_PITCH : 4 * pitch + 4 * SHORTEST_PITCH], 97.5)
+    for _ in range(2):
+        half = pitch // 2
+        between = (peaks[half] + peaks[3 * half]) / 2
+        if pitch % 2 or half < SHORTEST_PITCH or between < max(1.5 * noise, 0.1 * peaks[pitch]):
+            break
+        pitch = half
+    return pitch, float(significance)
 
 
 def without_foreign_rows(frame: Array, top: int, bottom: int, period: int) -> Array:

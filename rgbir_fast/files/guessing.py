@@ -9,7 +9,7 @@ import numpy as np
 from rgbir_fast.arrays import Array
 from rgbir_fast.camera.frame import LONGEST_SIDE
 from rgbir_fast.files.clips import FileBytes
-from rgbir_fast.files.evidence import PERIOD, PITCH_BYTES, disorder, row_pitch
+from rgbir_fast.files.evidence import PERIOD, PITCH_BYTES, disorder, roughness, row_pitch
 from rgbir_fast.files.layout import Layout
 from rgbir_fast.files.packing import PACKED, Packing
 from rgbir_fast.files.strides import SIGNIFICANT
@@ -17,6 +17,7 @@ from rgbir_fast.files.strides import SIGNIFICANT
 WORDS = Packing("none", 16, 1, 2)
 BYTES = Packing("none", 8, 1, 1)
 SEAM = 1.6  # times the step between rows nearby, where one frame ends and the next begins
+STILL = 0.8  # rows a frame apart differ by less than this share of those near them
 
 _ROWS = 96
 _SCANNED_BYTES = 1 << 26
@@ -43,6 +44,8 @@ def guess_geometry(source: FileBytes, known: Layout) -> Geometry | None:
         if known.packing in (None, packing.name) and _holds(packing, known.bits)
     ]
     data = source.read(offset + (max(size - PITCH_BYTES, 0) // 4 & ~1), PITCH_BYTES)
+    if WORDS in packings and _plainly_words(data):
+        packings = [WORDS]
     spans = {PERIOD * packing.size // packing.pixels for packing in packings}
     found = [row_pitch(data, span) for span in sorted(spans)]
     found = [(known.stride, np.inf)] if known.stride else found
@@ -55,7 +58,6 @@ def guess_geometry(source: FileBytes, known: Layout) -> Geometry | None:
         top = min((size // stride - count) // 4, 256)
         return source.read(offset + top * stride, count * stride).reshape(count, stride)
 
-    # Two rows pass for one as well, but make a rougher picture.
     scores = {
         (packing, stride): _disorder(packing, rows_of(stride))
         for stride in strides
@@ -71,6 +73,13 @@ def guess_geometry(source: FileBytes, known: Layout) -> Geometry | None:
     )
 
 
+def _plainly_words(data: Array) -> bool:
+    """Where samples do not fill their words, every second byte takes only a few values."""
+    shares = [np.bincount(data[n::2], minlength=1) / max(len(data) / 2, 1) for n in (0, 1)]
+    fewer, more = sorted(np.count_nonzero(share > 1e-3) for share in shares)
+    return bool(3 * fewer <= more)
+
+
 def _holds(packing: Packing, bits: int | None) -> bool:
     return bits in (None, packing.bits) or (packing == WORDS and 8 < (bits or 0) <= 16)
 
@@ -82,7 +91,9 @@ def _samples(packing: Packing, rows: Array) -> Array:
 
 
 def _disorder(packing: Packing, rows: Array) -> float:
-    return disorder(_samples(packing, rows)[:, : _width(packing, rows)])
+    """With roughness on the full scale added, which still tells in a frame that is mostly noise."""
+    samples = _samples(packing, rows)[:, : _width(packing, rows) * 7 // 8]
+    return disorder(samples) + 3 * roughness(samples, 0) / 2**packing.bits
 
 
 def _width(packing: Packing, rows: Array) -> int:
@@ -100,7 +111,7 @@ def _width(packing: Packing, rows: Array) -> int:
 
 
 def _height(source: FileBytes, offset: int, packing: Packing, stride: int, width: int) -> int:
-    """The least number of rows after which the picture breaks off, every time."""
+    """The least number of rows after which the picture breaks off every time, or repeats."""
     total = ((source.size or 0) - offset) // stride
     count = min(total, _SCANNED_BYTES // stride)
     if count < 2 * _FEWEST_ROWS:
@@ -123,13 +134,21 @@ def _height(source: FileBytes, offset: int, packing: Packing, stride: int, width
         places = np.arange(height, count - 2 * PERIOD, height)
         peaks = (seams[places] > SEAM) & (seams[places] >= seams[places + 1])
         # One seam alone may be a horizon, so the frames must then divide the file, and look alike.
-        if peaks.all() and (len(places) > 1 or not total % height) and _alike(values, height):
+        divides = not total % height
+        broken_off = peaks.all() and (len(places) > 1 or divides)
+        if (broken_off or divides) and _repeats(values, height, closely=not broken_off):
             return height
     return total
 
 
-def _alike(values: Array, height: int) -> bool:
-    """Whether rows a frame apart differ less than those half a frame apart do."""
-    half = max(height // 2 // PERIOD, 1) * PERIOD
-    near, far = (np.abs(values[lag:] - values[:-lag]).mean() for lag in (height, half))
-    return bool(near < far)
+def _repeats(values: Array, height: int, closely: bool) -> bool:
+    """Whether rows a frame apart are more alike than at half that, or `closely`, than just by it."""
+
+    def difference(lag: int) -> float:
+        return float(np.abs(values[lag:] - values[:-lag]).mean())
+
+    own, half = difference(height), difference(max(height // 2 // PERIOD, 1) * PERIOD)
+    if not closely:
+        return own < half
+    beside = min(difference(height + step) for step in (-2 * PERIOD, 2 * PERIOD))
+    return own < STILL * min(beside, half)

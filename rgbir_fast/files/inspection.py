@@ -100,7 +100,8 @@ def _open_dump(path: Path, given: Layout, named: dict[str, Any], found: Inspecti
     if known.packing:
         found.add("Packing", shown, GIVEN, "--packing" if given.packing else "the name")
     elif guess is None or lead == np.inf:
-        found.add("Packing", shown, GUESS if guess is None else SURE, "the file's length")
+        doubt = (GUESS, "the file's length") if guess is None else (SURE, "no other fits the bytes")
+        found.add("Packing", shown, *doubt)
     else:
         found.add(
             "Packing", shown, _sureness(lead, 1.15, 1.5), f"the next is {lead:.1f} times rougher"
@@ -166,14 +167,15 @@ def _depth_of(sample: Array, high: bool | None, found: Inspection) -> int | None
     # A dark frame fits in fewer bits than it has, and 8 bits are rarely kept in 16.
     bits = max(bits, 10) if sample.itemsize > 1 and sample.dtype.kind == "u" else bits
     certainty = SURE if sample.itemsize == 1 else LIKELY if peak >= 2 ** (bits - 1) else GUESS
-    found.add("Bits", bits, certainty, f"samples reach {peak:g}")
+    found.add("Bits", bits, certainty, f"nearly all samples are {peak:g} or less")
     return bits
 
 
 def _find_pattern(frame: Array, given: str | None, claimed: str | None, found: Inspection) -> None:
     stated = given or claimed
-    rivals = likelier_pattern(frame, Pattern.parse(stated)) if stated else ()
-    likeness = likeliest_pattern(frame)
+    darkest = float(np.quantile(frame[::5, ::5], 0.001))
+    rivals = likelier_pattern(frame, Pattern.parse(stated), darkest) if stated else ()
+    likeness = likeliest_pattern(frame, darkest)
     if given or (claimed and not rivals):
         name = Pattern.parse(stated or "").name
         doubt = f", but the samples look like {' or '.join(rivals)}" if rivals else ""
@@ -185,7 +187,10 @@ def _find_pattern(frame: Array, given: str | None, claimed: str | None, found: I
     else:
         name, lead = likeness.names[0], likeness.lead
         reason = f"the next family fits {lead:.1f} times worse"
-        found.add("Pattern", _described(likeness.names), _sureness(lead, 1.5, CLEARLY), reason)
+        certainty = _sureness(lead, CLEARLY, 3)
+        if (pattern := Pattern.parse(name)).bands > 3 and pattern.period == (2, 2):
+            reason, certainty = f"four filters ({certainty}), but their order is not sure", GUESS
+        found.add("Pattern", _described(likeness.names), certainty, reason)
         found.other_pattern = likeness.names[1]
     found.flags["pattern"] = name
 

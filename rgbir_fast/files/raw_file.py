@@ -226,7 +226,8 @@ class RawFile:
         }
 
     def _check_pattern(self) -> None:
-        if names := likelier_pattern(self._sample(), self._levels._mosaic):
+        black = self._linear_levels().black_level
+        if names := likelier_pattern(self._sample(), self._levels._mosaic, black):
             self.notes.append(
                 f"warning: the samples look like pattern {' or '.join(names)}, not"
                 f" {self._levels.pattern}; check --pattern and --flip."

@@ -119,7 +119,9 @@ class Bytes:
         frame = self.shape[0] * stride
         data = self._source.read(self._offset, min(frame, PITCH_BYTES))
         pitch, significance = row_pitch(data, PERIOD * packing.size // packing.pixels)
-        if significance < SIGNIFICANT or pitch == stride or not stride / 4 < pitch < 4 * stride:
+        # A half or a double is no shear, and two like halves of a scene would pass for one.
+        unrelated = stride / 4 < pitch < 4 * stride and stride % pitch and pitch % stride
+        if significance < SIGNIFICANT or not unrelated:
             return None
         better = self._roughness(packing, pitch) < CONFIRMED**2 * self._roughness(packing, stride)
         return pitch if better else None
