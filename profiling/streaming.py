@@ -36,7 +36,16 @@ class Cost(NamedTuple):
 def command(folder: Path, name: str, shape: tuple[int, int], method: str, *more: str) -> list[str]:
     """`rgbir restore`, in a process that then prints its own Cost."""
     flags = ["--camera", str(folder / "camera.toml"), "--size", f"{shape[1]}x{shape[0]}"]
-    return [sys.executable, __file__, "restore", str(folder / name), *flags, "--method", method, *more]
+    return [
+        sys.executable,
+        __file__,
+        "restore",
+        str(folder / name),
+        *flags,
+        "--method",
+        method,
+        *more,
+    ]
 
 
 def run_command(arguments: list[str]) -> None:
@@ -83,7 +92,9 @@ def video(folder: Path, methods: list[str]) -> None:
             rate_in_memory(restorer, frames, out)
             repeats = max(round(rate_in_memory(restorer, frames, out) / len(frames)), 2)
             np.stack(frames * repeats).tofile(folder / "video.raw")
-            line = command(folder, "video.raw", FULL_HD, method, "--threads", str(threads), "-o", "-")
+            line = command(
+                folder, "video.raw", FULL_HD, method, "--threads", str(threads), "-o", "-"
+            )
             rounds = [
                 (rate_in_memory(restorer, frames * repeats, out), rate_through_pipe(line))
                 for _ in range(ROUNDS)

@@ -79,6 +79,7 @@ class Restorer:
         self._methods: Recent[bytes, Method] = Recent(1)
         self._stated_method = self._method_for(camera)
         self._scratch: PerThread[dict[int, Floats]] = PerThread(dict)
+        self._lifted: Recent[Method, dict[int, Tile]] = Recent(1)
 
     def __call__(
         self,
@@ -150,6 +151,7 @@ class Restorer:
         """
         samples = self._samples(raw)
         method, exposure = self._measure(samples)
+        lifted = self._lifted.get(method, lambda _: {t.number: at_top(t) for t in method.tiles})
         height = max(tile.core.height for tile in method.tiles)
 
         def begin() -> tuple[Floats, Callable[[Tile], None]]:
@@ -163,7 +165,7 @@ class Restorer:
 
         def work(tile: Tile) -> None:
             rows, restore_tile = begun.get()
-            restore_tile(at_top(tile))
+            restore_tile(lifted[tile.number])
             take(rows, tile.core)
 
         self._pool.run(_reporting(work, progress, len(method.tiles)), method.tiles)

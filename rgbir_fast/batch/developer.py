@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -21,6 +22,7 @@ from rgbir_fast.isp.look import Look
 from rgbir_fast.isp.painter import Painter
 from rgbir_fast.restorer import Restorer
 from tiles.grid import Core
+from tiles.spares import Spares
 from tiles.store import Recent
 
 Chain: TypeAlias = Callable[[Array], tuple[Array, Array | None]]  # raw to 8-bit colour and IR
@@ -57,6 +59,7 @@ class Developer:
     def __init__(self, recipe: Recipe) -> None:
         self.recipe = recipe
         self._benches: Recent[tuple[object, ...], _Bench] = Recent(1)
+        self._spares: defaultdict[str, Spares] = defaultdict(Spares)
 
     def prepare(self, file: RawFile) -> Camera:
         """Set up for a file, which refuses a bad setting. Gives its settled camera."""
@@ -96,7 +99,7 @@ class Developer:
             progress(done / total)
 
         if pictures_only and self.recipe.after is None:
-            pictures = tuple(_blank_picture(part, file.shape) for part in parts)
+            pictures = tuple(self._blank(part, file.shape) for part in parts)
 
             def paint(rows: Floats, core: Core) -> None:
                 for picture in pictures:
@@ -104,7 +107,8 @@ class Developer:
 
             tool._each_tile(raw, paint, report)
             return pictures
-        image = tool(raw, progress=report)
+        out = self._spares["linear"].empty((*file.shape, camera.bands), np.float32)
+        image = tool(raw, out=out, progress=report)
         if self.recipe.after is not None:
             image = np.ascontiguousarray(self.recipe.after(image, camera), np.float32)
         return tuple(self._part(file, part, image, 0) for part in parts)
@@ -126,9 +130,12 @@ class Developer:
             return image
         if part == "bayer":
             return self.bayer(file).mosaic(image, top)
-        picture = _blank_picture(part, image.shape[:2])
+        picture = self._blank(part, image.shape[:2])
         self._painter.paint(image, Core(0, 0, 0, 0, *image.shape[:2]), picture)
         return picture
+
+    def _blank(self, part: str, shape: Shape) -> Array:
+        return self._spares[part].empty((*shape, 3) if part == "colour" else shape, np.uint8)
 
     @cached_property
     def _painter(self) -> Painter:
@@ -147,7 +154,3 @@ class Developer:
         if math.prod(file.shape) > LARGE_FRAME:
             settings["cache_mb"] = _LARGE_FRAME_CACHE_MB
         return _Bench(camera, Restorer(camera, file.shape, method=recipe.method, **settings))
-
-
-def _blank_picture(part: str, shape: Shape) -> Array:
-    return np.empty((*shape, 3) if part == "colour" else shape, np.uint8)

@@ -18,7 +18,7 @@ from rgbir_fast.errors import RgbirError, whole_in_range
 GRIDS = {"kernels": True, "shading": False}
 
 _FINER = 8  # a crop's grid has up to this many nodes for each of the camera's, along an axis
-_SMALLEST_CELL = 32
+_SMALLEST_CELL = 16
 _MOST_VALUES = 1 << 22
 
 _FLIPS = {"": (), "none": (), "h": (1,), "v": (0,), "hv": (0, 1), "vh": (0, 1)}

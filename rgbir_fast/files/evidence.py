@@ -58,11 +58,15 @@ def row_pitch(data: Array, span: int) -> tuple[int, float]:
 
 
 def without_foreign_rows(frame: Array, top: int, bottom: int, period: int) -> Array:
-    """If the rows outside `top` to `bottom` hold metadata or optical black, mirror over them."""
+    """If the rows outside `top` to `bottom` hold metadata or optical black, drop them.
+
+    Only whole periods go, so that the pattern holds. What is left of them is mirrored over.
+    """
     if bottom - top == len(frame) or bottom - top <= period:
         return frame
     columns = frame[:, :: frame.shape[1] // 256 | 1].astype(np.float32)
     steps = np.abs(columns[period:] - columns[:-period]).mean(1)
     if steps.max() <= FOREIGN * steps[top : bottom - period].max():
         return frame
-    return frame[top + mirror(np.arange(len(frame)) - top, bottom - top, period)]
+    kept = np.arange(-(top % period), bottom - top + (len(frame) - bottom) % period)
+    return frame[top + mirror(kept, bottom - top, period)]

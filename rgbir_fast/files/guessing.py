@@ -18,6 +18,7 @@ WORDS = Packing("none", 16, 1, 2)
 BYTES = Packing("none", 8, 1, 1)
 SEAM = 1.6  # times the step between rows nearby, where one frame ends and the next begins
 STILL = 0.8  # rows a frame apart differ by less than this share of those near them
+WORDS_HANDICAP = 1.25  # any 8-bit picture is also a fair 16-bit one of half the width
 
 _ROWS = 96
 _SCANNED_BYTES = 1 << 26
@@ -93,7 +94,8 @@ def _samples(packing: Packing, rows: Array) -> Array:
 def _disorder(packing: Packing, rows: Array) -> float:
     """With roughness on the full scale added, which still tells in a frame that is mostly noise."""
     samples = _samples(packing, rows)[:, : _width(packing, rows) * 7 // 8]
-    return disorder(samples) + 3 * roughness(samples, 0) / 2**packing.bits
+    score = disorder(samples) + 3 * roughness(samples, 0) / 2**packing.bits
+    return score * (WORDS_HANDICAP if packing == WORDS else 1)
 
 
 def _width(packing: Packing, rows: Array) -> int:

@@ -7,8 +7,9 @@ import numpy as np
 from rgbir_fast.arrays import Array, Shape
 from rgbir_fast.errors import RgbirError
 from rgbir_fast.files.clips import FileBytes, PipeBytes
-from rgbir_fast.files.evidence import PERIOD, PITCH_BYTES, disorder, roughness, row_pitch
+from rgbir_fast.files.evidence import PERIOD, PITCH_BYTES, roughness, row_pitch
 from rgbir_fast.files.packing import PACKED, Packing
+from rgbir_fast.files.words import hold_samples
 
 # Each is a share of a rival's roughness that a reading must get under.
 CONFIRMED = 0.93  # to be chosen where the file's size leaves several open
@@ -47,31 +48,38 @@ class Bytes:
         if row in fitting or not fitting:
             # Padding that the size does not call for needs more proof.
             lead = DECISIVE if row in fitting else CONFIRMED**2
-            if not scores[best] < lead * scores[row]:
-                best = row
-        elif any(scores[best] >= CONFIRMED * scores[one] for one in scores if one != best):
-            raise RgbirError(
-                f"its {self.size:,} bytes are not whole frames of {row}-byte rows, and its samples do"
-                f" not show why; give --stride {' or '.join(map(str, fitting[:12]))} for padded"
-                f" rows, or --stride {row} if it is cut short"
-            )
-        if row not in fitting and (pitch := self._pitch(packing, best)):
-            fits = f" (whole frames fit {', '.join(map(str, fitting[:12]))})" if fitting else ""
+            best = best if scores[best] < lead * scores[row] else row
+        if row in fitting:
+            return best
+        listed = " or ".join(map(str, fitting[:12]))
+        if pitch := self._pitch(packing, best):
             raise RgbirError(
                 f"its rows seem to be {pitch} bytes apart, and a row of {self.shape[1]} samples"
-                f" takes {row}; check --size and --packing, or give --stride{fits}"
+                f" takes {row}; check --size and --packing, or give --stride"
+                + f" (whole frames fit {listed})"
+                * bool(fitting)
+            )
+        if fitting and any(scores[best] >= CONFIRMED * scores[n] for n in scores if n != best):
+            raise RgbirError(
+                f"its {self.size:,} bytes are not whole frames of {row}-byte rows, and its samples do"
+                f" not show why; give --stride {listed} for padded rows, or --stride {row} if it is"
+                " cut short"
             )
         return best
 
     def unstated_packing(self, plain: Packing, stride: int | None) -> Packing | None:
         """The packing that the samples clearly have, where the user named none."""
         rivals = [packing for packing in PACKED if packing.bits == plain.bits]
-        if not rivals or (own := self._least_disorder(plain, stride)) < SHEARED:
+        if not rivals:
             return None
-        scores = {packing: self._least_disorder(packing, stride, True) for packing in rivals}
-        best = min(scores, key=scores.__getitem__)
-        others = [own, *(scores[packing] for packing in rivals if packing != best)]
-        return best if scores[best] < DECISIVE * min(*others, 1) else None
+        stride_of_words = self._best_stride(plain, stride)
+        if stride_of_words and hold_samples(self._readings(plain, stride_of_words)[0], plain.bits):
+            return None
+        strides = {packing: self._best_stride(packing, stride) for packing in rivals}
+        scores = {one: self._roughness(one, found) for one, found in strides.items() if found}
+        ranked = sorted(scores, key=scores.__getitem__)
+        clear = len(ranked) > 1 and scores[ranked[0]] < DECISIVE * scores[ranked[1]]
+        return ranked[0] if clear else None
 
     def likelier_packing(self, packing: Packing, stride: int) -> Packing | None:
         rivals = [
@@ -101,15 +109,13 @@ class Bytes:
         fitting = strides[self.size % (strides * height) == 0].tolist()
         return fitting, sorted(one for one in usual if one * height <= self.size)
 
-    def _least_disorder(self, packing: Packing, stride: int | None, fit: bool = False) -> float:
+    def _best_stride(self, packing: Packing, stated: int | None) -> int | None:
+        """None if not one frame would fit."""
         row = packing.row_bytes(self.shape[1])
         fitting, usual = self._strides(packing)
-        strides = [stride] if stride else fitting if fit and self.size else {*fitting, *usual}
-        strides = [one for one in strides if one >= row and self._holds(one)]
-        if not strides:
-            return np.inf
-        best = min(strides, key=lambda one: self._roughness(packing, one))
-        return min(map(disorder, self._readings(packing, best)))
+        strides = [stated] if stated else sorted({*fitting, *usual})
+        possible = [one for one in strides if one >= row and self._holds(one)]
+        return min(possible, key=lambda one: self._roughness(packing, one), default=None)
 
     def _holds(self, stride: int) -> bool:
         return self.size is None or self.shape[0] * stride <= self.size

@@ -34,7 +34,7 @@ def open_tiff(path: Path) -> Clip:
             return _Mosaic(path, place, page)
         series = tiff.series[0]
         shape = page.shaped[2:]
-        if series.dataoffset is not None and page.is_final:
+        if len(tiff.series) == 1 and series.dataoffset is not None and page.is_final:
             size = math.prod(shape) * page.dtype.itemsize
             starts = range(series.dataoffset, series.dataoffset + series.nbytes, size)
             return Stored(path, starts, shape, page.dtype.newbyteorder(tiff.byteorder))

@@ -9,9 +9,9 @@ import numpy as np
 from rgbir_fast.arrays import Array
 from rgbir_fast.camera.levels import STRAY_SHARE
 from rgbir_fast.errors import RgbirError
-from rgbir_fast.files.evidence import disorder
+from rgbir_fast.files.evidence import disorder, roughness
 
-SMOOTHER = 0.6  # swapped bytes must bring disorder down to this share, where any value is in range
+SMOOTHER = 0.6  # swapped bytes must bring roughness down to this share, where any value is in range
 
 
 class Words(NamedTuple):
@@ -48,8 +48,15 @@ def find_words(probe: Array, bits: int | None, swap: bool | None, high: bool | N
 def _smoothest(probe: Array, readings: list[Words]) -> Words:
     if len(readings) == 1:
         return readings[0]
-    first, other = (disorder(words.samples(probe)) for words in (readings[0], readings[-1]))
-    return readings[-1] if other < SMOOTHER * first else readings[0]
+    first, other = (words.samples(probe) for words in (readings[0], readings[-1]))
+    # Samples in the high byte alone get smaller when swapped, but no more orderly.
+    smoother = roughness(other, 1) < SMOOTHER * roughness(first, 1)
+    return readings[-1] if smoother and disorder(other) < 0.95 * disorder(first) else readings[0]
+
+
+def hold_samples(probe: Array, bits: int) -> bool:
+    """Whether 16-bit words are samples of that depth, in any order and at either end."""
+    return any(_fits(probe, Words(swap, n), bits) for swap in (False, True) for n in (0, 16 - bits))
 
 
 def _fits(probe: Array, words: Words, bits: int) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 from rgbir_fast.arrays import Array, Doubles, Floats
 from rgbir_fast.camera.pattern import INFRARED
 from rgbir_fast.isp.look import _STEPS, HEADROOM, Look, _tone_curve
-from rgbir_fast.solve.jit import kernel
+from rgbir_fast.solve.jit import inlined, kernel
 from tiles.buffers import PerThread
 from tiles.grid import Core
 
@@ -24,39 +24,53 @@ class Painter:
 
     def __init__(self, look: Look) -> None:
         matrix, self._table = _look_as_table(look)
-        rows = tuple(map(tuple, matrix.astype(np.float32)))
-        self._rows = {3: rows[:INFRARED], 2: rows[INFRARED:]}  # by the picture's axes
+        # Flat, as Numba looks at every item's type on each call.
+        colour, infrared = (tuple(rows.ravel().tolist()) for rows in np.split(matrix, [INFRARED]))
+        self._weights = {3: (colour, (0,) * INFRARED), 2: (infrared, (0,))}  # by a picture's axes
         self._places = PerThread(lambda: np.empty(INFRARED * _RUN, np.uint16))
 
     def paint(self, image: Floats, core: Core, picture: Array) -> None:
         """From the first rows of `image` to the core's place in a colour or an IR picture."""
         flat, target = image.reshape(len(image), -1), picture.reshape(len(picture), -1)
-        _paint(flat, core, self._rows[picture.ndim], self._table, self._places.get(), target)
+        weights, channels = self._weights[picture.ndim]
+        _paint(flat, core[2:], weights, channels, self._table, self._places.get(), target)
 
 
 @kernel
 def _paint(
     image: Floats,
-    core: Core,
-    rows: tuple[tuple[np.float32, ...], ...],
+    place: tuple[int, ...],
+    weights: tuple[float, ...],
+    each_channel: tuple[int, ...],
     table: Array,
-    places: Array,
+    steps: Array,
     picture: Array,
 ) -> None:
-    """The arithmetic has a loop of its own, which vectorises. Looking up cannot."""
-    bands, channels = len(rows[0]), len(rows)
+    """The tuples' lengths are constants, so the arithmetic vectorises. Looking up cannot."""
+    top, first, height, width = place
+    channels = len(each_channel)
+    bands = len(weights) // channels
     last = np.float32(len(table) - 1)
-    for y in range(core.height):
-        for left in range(core.frame_left, core.frame_left + core.width, _RUN):
-            count = min(_RUN, core.frame_left + core.width - left)
+    for y in range(height):
+        for left in range(first, first + width, _RUN):
+            count = min(_RUN, first + width - left)
             source = image[y, bands * left : bands * (left + count)]
-            target = picture[core.frame_top + y, channels * left : channels * (left + count)]
             for x in range(count):
                 for channel in range(channels):
-                    place = np.float32(0.5)
+                    step = np.float32(0.5)
                     for band in range(bands):
-                        place += rows[channel][band] * source[np.uint64(bands * x + band)]
-                    place = place if place > 0 else np.float32(0)
-                    places[np.uint64(channels * x + channel)] = np.int32(min(place, last))
-            for n in range(channels * count):
-                target[n] = table[places[n]]
+                        weight = np.float32(weights[bands * channel + band])
+                        step += weight * source[np.uint64(bands * x + band)]
+                    step = step if step > 0 else np.float32(0)
+                    steps[np.uint64(channels * x + channel)] = np.int32(min(step, last))
+            _look_up(steps, table, picture[top + y, channels * left : channels * (left + count)])
+
+
+@inlined
+def _look_up(steps: Array, table: Array, tones: Array) -> None:
+    runs = len(tones) // 8
+    for run in range(runs):
+        for n in range(8):
+            tones[np.uint64(8 * run + n)] = table[steps[np.uint64(8 * run + n)]]
+    for n in range(8 * runs, len(tones)):
+        tones[n] = table[steps[n]]

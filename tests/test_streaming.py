@@ -1,0 +1,90 @@
+import numpy as np
+import pytest
+from support import LOPSIDED, lopsided_kernels, make_camera, textured_scene
+
+from rgbir_fast import Restorer, RgbirError
+from rgbir_fast.camera import frame as frames
+from rgbir_fast.camera.forward import capture
+from rgbir_fast.isp.look import Look
+from rgbir_fast.isp.painter import Painter
+
+METHODS = ["direct", "sequential"]
+
+
+def shot(pattern, shape):
+    bands = make_camera(pattern).bands
+    camera = make_camera(
+        pattern, kernels=lopsided_kernels(3, 2, bands), defects=[(5, 7), (20, shape[0] - 3)]
+    )
+    return camera, capture(2.5 * textured_scene(shape, bands), camera)
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize(
+    ("pattern", "shape", "step"),
+    [("BGGI", (611, 270), 37), ("BGIR", (340, 61), 1), ("RGGB", (21, 50), 99)],
+)
+def test_strips_give_the_whole_frames_result(method, pattern, shape, step):
+    camera, raw = shot(pattern, shape)
+    restorer = Restorer(camera, shape, method=method, threads=2)
+    strips = np.split(raw, range(step, len(raw), step))
+    means = restorer.band_means(iter(strips))
+    np.testing.assert_allclose(means, restorer.band_means(raw), rtol=1e-12)
+    np.testing.assert_array_equal(np.vstack([*restorer.stream(strips, means)]), restorer(raw))
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("pattern", ["BGGI", "RGGB"])
+def test_painting_tile_by_tile_gives_the_looks_pictures(method, pattern):
+    camera, raw = shot(pattern, (270, 411))
+    restorer = Restorer(camera, raw.shape, method=method, threads=2)
+    look = Look.fitted_to(restorer(raw) / 3)
+    expected = [one for one in look.render(restorer(raw)) if one is not None]
+    painter, pictures = Painter(look), [np.zeros_like(one) for one in expected]
+    restorer._each_tile(raw, lambda *tile: [painter.paint(*tile, one) for one in pictures])
+    for ours, theirs in zip(pictures, expected, strict=True):
+        assert np.abs(ours.astype(int) - theirs).max() <= 1 and np.mean(ours != theirs) < 1e-3
+
+
+def test_rows_are_drawn_only_as_they_are_needed():
+    drawn = []
+    rows = (drawn.append(n) or np.full(64, 300, ">u2") for n in range(5000))
+    restorer, done = Restorer(make_camera(), (5000, 64), method="direct"), 0
+    for strip in restorer.stream(rows, [0.1] * 4):
+        done += len(strip)
+        assert len(drawn) < done + 64
+    assert done == 5000
+
+
+@pytest.mark.parametrize(
+    ("strips", "means", "message"),
+    [
+        ([np.zeros((30, 16))], [0.1] * 4, "end after 30 rows"),
+        ([np.zeros((41, 16))], [0.1] * 4, "past 40 rows"),
+        ([np.zeros((40, 17))], [0.1] * 4, r"give \(rows, 16\)"),
+        ([np.full((40, 16), np.nan)], [0.1] * 4, "NaN"),
+        ([np.zeros((40, 16))], [0.1] * 3, "4 numbers"),
+    ],
+)
+def test_bad_strips_are_refused(strips, means, message):
+    with pytest.raises(RgbirError, match=message):
+        list(Restorer(make_camera(), (40, 16), method="direct").stream(strips, means))
+
+
+def test_streaming_needs_a_settled_camera():
+    with pytest.raises(RgbirError, match="settle"):
+        Restorer(make_camera().replace(shot=None), (40, 16), method="direct").stream([], [0.1] * 4)
+
+
+@pytest.mark.parametrize("shape", [(200_000, 16), (100_000, 100_000)])
+def test_a_frame_past_the_limits_is_refused_at_once(shape):
+    with pytest.raises(RgbirError, match="past the limit"):
+        Restorer(make_camera(), shape)
+
+
+@pytest.mark.parametrize("pattern", ["GRIG", LOPSIDED])
+def test_an_excerpt_of_a_large_frame_keeps_its_pattern(pattern):
+    mosaic, shape = make_camera(pattern)._mosaic, (4301, 4103)
+    sample = frames.excerpt(np.array_split(mosaic.filters(shape), 7), shape, mosaic)
+    assert 1e6 < sample.size < frames.LARGE_FRAME / 2
+    np.testing.assert_array_equal(sample, mosaic.filters(sample.shape))
