@@ -26,6 +26,7 @@ METHODS = ["direct"]
 CAMERA = field_camera("BGGI")
 MEGAPIXELS = {10: (2740, 3652), 100: (8660, 11548)}
 ROUNDS = 5
+DISTINCT = 10  # frames of the video, which then repeats
 
 
 class Cost(NamedTuple):
@@ -82,7 +83,7 @@ def unpacking(folder: Path, methods: list[str]) -> None:
 
 
 def video(folder: Path, methods: list[str]) -> None:
-    frames = panning_frames(CAMERA, FULL_HD, 10)
+    frames = panning_frames(CAMERA, FULL_HD, DISTINCT)
     out = np.empty((*FULL_HD, CAMERA.bands), np.float32)
     print("| method | threads | in memory, frames/s | file to pipe, frames/s | share |")
     print("|---|---|---|---|---|")
@@ -90,7 +91,7 @@ def video(folder: Path, methods: list[str]) -> None:
         for threads in sorted({1, usable_cores()}):
             restorer = Restorer(CAMERA, FULL_HD, method=method, threads=threads)
             rate_in_memory(restorer, frames, out)
-            repeats = max(round(rate_in_memory(restorer, frames, out) / len(frames)), 2)
+            repeats = max(round(rate_in_memory(restorer, frames, out) / len(frames)), 1) + 1
             np.stack(frames * repeats).tofile(folder / "video.raw")
             line = command(
                 folder, "video.raw", FULL_HD, method, "--threads", str(threads), "-o", "-"
@@ -111,13 +112,13 @@ def rate_in_memory(restorer: Restorer, frames: list[Array], out: Array) -> float
 
 
 def rate_through_pipe(line: list[str]) -> float:
-    """As the program that reads every byte sees it, from the fourth frame to the last."""
+    """As the program that reads every byte sees it, once the caches are as warm as in memory."""
     picture, arrivals = bytearray(3 * FULL_HD[0] * FULL_HD[1]), []
     with subprocess.Popen(line, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
         assert process.stdout is not None
         while process.stdout.readinto(picture):  # type: ignore[attr-defined]
             arrivals.append(time.perf_counter())
-    return (len(arrivals) - 4) / (arrivals[-1] - arrivals[3])
+    return (len(arrivals) - DISTINCT) / (arrivals[-1] - arrivals[DISTINCT - 1])
 
 
 def large(folder: Path, methods: list[str]) -> None:

@@ -79,7 +79,7 @@ class Restorer:
         self._methods: Recent[bytes, Method] = Recent(1)
         self._stated_method = self._method_for(camera)
         self._scratch: PerThread[dict[int, Floats]] = PerThread(dict)
-        self._lifted: Recent[Method, dict[int, Tile]] = Recent(1)
+        self._lifted: Recent[object, dict[int, Tile]] = Recent(1)
 
     def __call__(
         self,

@@ -108,7 +108,7 @@ def _spread(length: int, period: int) -> Array:
     if not count:
         return np.arange(length)
     starts = ((np.arange(count) + 0.5) * length / count - patch / 2).astype(int) // period * period
-    return np.add.outer(starts, np.arange(patch)).ravel()
+    return np.ravel(np.add.outer(starts, np.arange(patch)))
 
 
 def sample_blocks(frame: Array, pattern: Pattern, side: int, most: int) -> Doubles:

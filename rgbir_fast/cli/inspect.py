@@ -72,7 +72,7 @@ def _command(file: Path, flags: dict[str, Any], frames: int) -> str:
             f"--{name.replace('_', '-')}",
             "{}x{}".format(*value) if name == "size" else value,
         ]
-    words += ["--frames", 0] if frames > 1 else []
+    words += ["--frames", "0"] if frames > 1 else []
     words += ["-o", _not_a_flag(f"{file.stem.replace('%', '')}_restored.png")]
     return (subprocess.list2cmdline if os.name == "nt" else shlex.join)(map(str, words))
 

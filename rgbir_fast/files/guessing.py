@@ -95,7 +95,7 @@ def _disorder(packing: Packing, rows: Array) -> float:
     """With roughness on the full scale added, which still tells in a frame that is mostly noise."""
     samples = _samples(packing, rows)[:, : _width(packing, rows) * 7 // 8]
     score = disorder(samples) + 3 * roughness(samples, 0) / 2**packing.bits
-    return score * (WORDS_HANDICAP if packing == WORDS else 1)
+    return float(score * (WORDS_HANDICAP if packing == WORDS else 1))
 
 
 def _width(packing: Packing, rows: Array) -> int:
@@ -107,7 +107,7 @@ def _width(packing: Packing, rows: Array) -> int:
     if len(varied) and filler and varied[-1] >= width // 2:
         width = int(varied[-1]) + 1
     steps = np.abs(samples[PERIOD:, :width] - samples[:-PERIOD, :width]).mean(0)
-    calm = np.flatnonzero(steps <= 3 * np.percentile(steps, 60)) if width else []
+    calm = np.flatnonzero(steps <= 3 * np.percentile(steps, 60))
     noisy = len(calm) and steps[calm[-1] + 1 :].sum() > 0.2 * samples.max() * (width - calm[-1] - 1)
     return int(calm[-1]) + 1 if noisy else width
 

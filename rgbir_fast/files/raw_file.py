@@ -94,7 +94,8 @@ class RawFile:
     def __init__(self, path: Path, reading: Reading) -> None:
         self._path, self._reading, self._is_pipe = path, reading, is_pipe(path)
         named = reading.stated().get("pattern") or named_in(path).get("pattern")
-        period = math.lcm(PERIOD, *Pattern.parse(named).period) if named else PERIOD
+        mosaic = Pattern.parse(named or "RGGB")
+        period = math.lcm(2 * PERIOD, *mosaic.period) if "_" in mosaic.name else PERIOD
         layout = reading.layout_of(path, reader_for(path) is not None)
         self._clip = clip = open_clip(path, layout, period)
         self.notes = clip.notes

@@ -37,8 +37,20 @@ _SIGNATURES = {
     b"II*\0\x08\0\0\0": ".tif",
     b"MM\0*\0\0\0\x08": ".tif",
 }
-_NOT_RAW = (".jpg", ".jpeg", ".bmp", ".gif", ".webp", ".mp4", ".mkv", ".avi", ".mov")
-_NOT_RAW += (".npz", ".pkl", ".zip", ".gz")
+_NOT_RAW = (
+    ".jpg",
+    ".jpeg",
+    ".bmp",
+    ".webp",
+    ".mp4",
+    ".mkv",
+    ".avi",
+    ".mov",
+    ".npz",
+    ".pkl",
+    ".zip",
+    ".gz",
+)
 _SIDECARS = (
     ".toml",
     ".txt",
@@ -130,7 +142,7 @@ def open_frames(path: Path, size: tuple[int, int] | None, bits: int | None) -> A
         words = words_of(clip, layout)
         if faults := [note for note in clip.notes if note.startswith("warning: ")]:
             raise RgbirError(faults[0].removeprefix("warning: "))
-        frames = []
+        frames: list[Array] = []
         while clip.has(len(frames)):
             frames.append(words.samples(clip.rows(len(frames), 0, clip.shape[0])))
     return np.stack(frames)

@@ -14,7 +14,7 @@ from rgbir_fast.files.words import hold_samples
 # Each is a share of a rival's roughness that a reading must get under.
 CONFIRMED = 0.93  # to be chosen where the file's size leaves several open
 DECISIVE = 0.7  # to overrule what the user, or the file's size, says
-SHEARED = 0.4  # across, against down: rows are then worth a closer look
+SHEARED = 0.7  # across, against down: rows are then worth a closer look
 SIGNIFICANT = 8.0  # standard deviations, for a pitch
 
 MOST_PADDING = 4096  # bytes, or as much again as the row
@@ -44,6 +44,7 @@ class Bytes:
         scores = {stride: self._roughness(packing, stride) for stride in sorted({*fitting, *usual})}
         if blank := [one for one in scores if self._pads_blank(packing, one)]:
             return blank[0]
+        scores = {one: scores[one] for one in scores if not self._skips_rows(packing, one)}
         best = min(scores, key=scores.__getitem__)
         if row in fitting or not fitting:
             # Padding that the size does not call for needs more proof.
@@ -125,9 +126,10 @@ class Bytes:
         frame = self.shape[0] * stride
         data = self._source.read(self._offset, min(frame, PITCH_BYTES))
         pitch, significance = row_pitch(data, PERIOD * packing.size // packing.pixels)
-        # A half or a double is no shear, and two like halves of a scene would pass for one.
-        unrelated = stride / 4 < pitch < 4 * stride and stride % pitch and pitch % stride
-        if significance < SIGNIFICANT or not unrelated:
+        if significance < SIGNIFICANT or not stride / 4 < pitch < 4 * stride or not pitch % stride:
+            return None
+        # Half a plain row is no shear, and two like halves of a scene would pass for it.
+        if stride == packing.row_bytes(self.shape[1]) and not stride % pitch:
             return None
         better = self._roughness(packing, pitch) < CONFIRMED**2 * self._roughness(packing, stride)
         return pitch if better else None
@@ -150,7 +152,22 @@ class Bytes:
         return [samples, samples.byteswap()] if both else [samples]
 
     def _roughness(self, packing: Packing, stride: int, axis: int = 0) -> float:
-        return min(roughness(one, axis, self._period) for one in self._readings(packing, stride))
+        readings = self._readings(packing, stride)
+        if self._period != PERIOD:
+            return min(roughness(one, axis, self._period) for one in readings)
+        # Nearer neighbours tell more. In a named pattern, every second row repeats after two.
+        return min(roughness(one[top::2], axis, 1 + axis) for one in readings for top in (0, 1))
+
+    def _skips_rows(self, packing: Packing, stride: int) -> bool:
+        """Every second row makes a fair picture too, so whole rows of padding need more proof."""
+        row = packing.row_bytes(self.shape[1])
+        if stride == row or stride % row:
+            return False
+        own, plain = (
+            min(roughness(one, 0, self._period) for one in self._readings(packing, n))
+            for n in (stride, row)
+        )
+        return own >= DECISIVE**2 * plain
 
     def _pads_blank(self, packing: Packing, stride: int) -> bool:
         """Whether every row ends in the same filler just where its samples do."""

@@ -21,6 +21,7 @@ from rgbir_fast.camera.forward import capture
 from rgbir_fast.files import writers
 from rgbir_fast.files.pictures import read_array
 from rgbir_fast.files.raw_file import open_raw
+from rgbir_fast.isp.look import Look
 
 CAMERA = make_camera(size=(97, 66), blur=0.5)
 FRAMES = np.stack([capture(textured_scene((66, 97), 4, n), CAMERA) for n in range(6)])
@@ -98,9 +99,11 @@ def test_a_lamp_coming_into_view_changes_nothing_else(rgbir):
     lamp = (np.arange(97) > 60)[:, None] * [0.3, 0.1, 0, 0.1]
     lit = capture(textured_scene((66, 97)) + lamp, CAMERA)
     np.stack([FRAMES[0], lit]).tofile("v.raw")
-    rgbir("restore v.raw --size 97x66 --pattern bggi10 --black 64 --method direct -o x.png")
-    before, after = (read_array(Path(f"x_0000{n}.png"))[:, 8:40].mean((0, 1)) for n in (0, 1))
-    np.testing.assert_allclose(after, before, atol=2)
+    rgbir(f"restore v.raw {FLAGS} -o x.png")
+    first, second = (restore(raw, CAMERA, method="direct") for raw in (FRAMES[0], lit))
+    held, refitted = (Look.fitted_to(image).render(second)[0] for image in (first, second))
+    shown = read_array(Path("x_00001.png")).astype(int)
+    assert np.abs(shown - held).max() <= 1 and np.abs(shown - refitted).mean() > 10
 
 
 def test_a_blank_first_frame_does_not_set_the_exposure(rgbir):

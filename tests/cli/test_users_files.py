@@ -24,7 +24,7 @@ RAW = capture(SCENE, CAMERA)
 @pytest.fixture
 def restored(rgbir):
     CAMERA.save("c.toml")
-    CAMERA.replace(crosstalk=None, shot=None).save("open.toml")
+    CAMERA.replace(crosstalk=None).save("open.toml")
 
     def run(data, flags="", profile="c.toml"):
         Path("a.raw").write_bytes(bytes(data))
@@ -53,7 +53,7 @@ def test_crops_and_flips_keep_the_colours(restored, profile):
         part = restored(np.flip(RAW, axes).tobytes(), flags, profile)
         expected = np.flip(whole, axes)[top : top + 104, left : left + 140]
         error = (part - expected).reshape(13, 8, 20, 7, 4).mean((1, 3))  # of blocks' colours
-        assert rms(error[1:-1, 1:-1]) < 0.01 * whole.mean()
+        assert rms(error[1:-1, 1:-1]) < 0.01 * SCENE.mean()
         assert "warning" not in restored.printed
 
 

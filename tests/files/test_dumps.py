@@ -166,3 +166,9 @@ def test_a_name_is_enough_and_flags_come_first(opened):
     np.testing.assert_array_equal(file[-1], frames[1])
     file = opened(frames, name, size=(WIDTH, 2 * HEIGHT), bits=12, pattern="RGGI")
     assert (len(file), file.camera.pattern, file.camera.white_level) == (1, "RGGI", 4095)
+
+
+def test_clipped_rows_are_not_taken_for_padding(opened):
+    frames = frames_of(2)
+    frames[:, ::4] = 1023
+    np.testing.assert_array_equal(opened(dump(frames))[:], frames)
