@@ -25,7 +25,7 @@ from tiles.pool import usable_cores
 METHODS = ["direct"]
 CAMERA = field_camera("BGGI")
 MEGAPIXELS = {10: (2740, 3652), 100: (8660, 11548)}
-ROUNDS = 5
+ROUNDS = 3
 DISTINCT = 10  # frames of the video, which then repeats
 
 

@@ -174,5 +174,9 @@ class Bytes:
         row, rows = packing.row_bytes(self.shape[1]), self._rows(stride)
         if stride == row or len(rows) < 8 or (rows[:, row:] != rows[0, row]).any():
             return False
+        if not stride % row:  # a clipped row, or one that a pure colour leaves black, is no padding
+            samples = packing.unpack(rows, self.shape[1])
+            if rows[0, row] or not (samples[:, ::2].any() and samples[:, 1::2].any()):
+                return False
         edges = rows[:, :8], rows[:, max(row - max(packing.size, 8), 0) : row]
         return all((edge != rows[0, row]).any(1).mean() > 0.9 for edge in edges)

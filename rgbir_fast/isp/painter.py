@@ -2,15 +2,22 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 
 from rgbir_fast.arrays import Array, Doubles, Floats
 from rgbir_fast.camera.pattern import INFRARED
 from rgbir_fast.isp.look import _STEPS, HEADROOM, Look, _tone_curve
 from rgbir_fast.solve.jit import inlined, kernel
+from rgbir_fast.solve.lane_memory import load, store
+from rgbir_fast.solve.lanes import LANES, REAL, _unary, broadcast, maximum, minimum, shuffle
 from tiles.buffers import PerThread
 from tiles.grid import Core
 
+_BANDS = 4
+_PIXELS = LANES // _BANDS
 _RUN = 256  # pixels whose places in the tone table are worked out together
 
 
@@ -24,53 +31,62 @@ class Painter:
 
     def __init__(self, look: Look) -> None:
         matrix, self._table = _look_as_table(look)
-        # Flat, as Numba looks at every item's type on each call.
-        colour, infrared = (tuple(rows.ravel().tolist()) for rows in np.split(matrix, [INFRARED]))
-        self._weights = {3: (colour, (0,) * INFRARED), 2: (infrared, (0,))}  # by a picture's axes
-        self._places = PerThread(lambda: np.empty(INFRARED * _RUN, np.uint16))
+        columns = np.pad(matrix.T, (0, _BANDS - len(matrix)))
+        self._columns = np.tile(columns, _PIXELS).astype(np.float32)
+        self._steps = PerThread(lambda: np.empty(_BANDS * _RUN + LANES, np.int16))
 
     def paint(self, image: Floats, core: Core, picture: Array) -> None:
         """From the first rows of `image` to the core's place in a colour or an IR picture."""
-        flat, target = image.reshape(len(image), -1), picture.reshape(len(picture), -1)
-        weights, channels = self._weights[picture.ndim]
-        _paint(flat, core[2:], weights, channels, self._table, self._places.get(), target)
+        target = picture if picture.ndim == 3 else picture[..., None]
+        _paint(image, core[2:], self._columns, self._table, self._steps.get(), target)
+
+
+def _spreading(band: int) -> Callable[..., Any]:
+    """One band of each of four pixels, in all of that pixel's lanes."""
+    order = np.arange(LANES) // _BANDS * _BANDS + band
+    return _unary(REAL, lambda builder, pixels: [shuffle(builder, pixels, pixels, order)])
+
+
+_red, _green, _blue, _infrared = map(_spreading, range(_BANDS))
 
 
 @kernel
 def _paint(
     image: Floats,
     place: tuple[int, ...],
-    weights: tuple[float, ...],
-    each_channel: tuple[int, ...],
+    columns: Floats,
     table: Array,
     steps: Array,
     picture: Array,
 ) -> None:
-    """The tuples' lengths are constants, so the arithmetic vectorises. Looking up cannot."""
     top, first, height, width = place
-    channels = len(each_channel)
-    bands = len(weights) // channels
-    last = np.float32(len(table) - 1)
     for y in range(height):
         for left in range(first, first + width, _RUN):
             count = min(_RUN, first + width - left)
-            source = image[y, bands * left : bands * (left + count)]
-            for x in range(count):
-                for channel in range(channels):
-                    step = np.float32(0.5)
-                    for band in range(bands):
-                        weight = np.float32(weights[bands * channel + band])
-                        step += weight * source[np.uint64(bands * x + band)]
-                    step = step if step > 0 else np.float32(0)
-                    steps[np.uint64(channels * x + channel)] = np.int32(min(step, last))
-            _look_up(steps, table, picture[top + y, channels * left : channels * (left + count)])
+            _find_steps(image[y, left : left + count], columns, len(table) - 1, steps)
+            tones = picture[top + y, left : left + count]
+            if picture.shape[2] == 1:
+                for x in range(count):
+                    tones[x, 0] = table[np.uint16(steps[np.uint64(_BANDS * x + INFRARED)])]
+            else:
+                for x in range(count):
+                    for band in range(INFRARED):
+                        tones[x, band] = table[np.uint16(steps[np.uint64(_BANDS * x + band)])]
 
 
 @inlined
-def _look_up(steps: Array, table: Array, tones: Array) -> None:
-    runs = len(tones) // 8
-    for run in range(runs):
-        for n in range(8):
-            tones[np.uint64(8 * run + n)] = table[steps[np.uint64(8 * run + n)]]
-    for n in range(8 * runs, len(tones)):
-        tones[n] = table[steps[n]]
+def _find_steps(pixels: Floats, columns: Floats, last: int, steps: Array) -> None:
+    """The place in the table of each band of each pixel."""
+    in_lanes = len(pixels) // _PIXELS * _PIXELS if pixels.shape[1] == _BANDS else 0
+    red, green = load(columns, (0, 0)), load(columns, (1, 0))
+    blue, infrared = load(columns, (2, 0)), load(columns, (3, 0))
+    for x in range(0, in_lanes, _PIXELS):
+        four = load(pixels, (x, 0))
+        mixed = 0.5 + red * _red(four) + green * _green(four) + blue * _blue(four)
+        mixed = mixed + infrared * _infrared(four)
+        store(steps, (_BANDS * x,), minimum(maximum(mixed, broadcast(0)), broadcast(last)))
+    for x in range(in_lanes, len(pixels)):
+        mixed = broadcast(0.5)
+        for band in range(pixels.shape[1]):
+            mixed = mixed + load(columns, (band, 0)) * pixels[x, band]
+        store(steps, (_BANDS * x,), minimum(maximum(mixed, broadcast(0)), broadcast(last)))

@@ -168,7 +168,8 @@ def test_a_name_is_enough_and_flags_come_first(opened):
     assert (len(file), file.camera.pattern, file.camera.white_level) == (1, "RGGI", 4095)
 
 
-def test_clipped_rows_are_not_taken_for_padding(opened):
+@pytest.mark.parametrize("level", [0, 1023])
+def test_clipped_or_black_rows_are_not_taken_for_padding(opened, level):
     frames = frames_of(2)
-    frames[:, ::4] = 1023
-    np.testing.assert_array_equal(opened(dump(frames))[:], frames)
+    frames[:, 1::2] = frames[:, :, 1::2] = level
+    np.testing.assert_array_equal(opened(dump(frames, "mipi"), packing="mipi")[:], frames)
