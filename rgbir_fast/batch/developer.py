@@ -83,6 +83,7 @@ class Developer:
                 break
         tool = self._bench(file).tool
         if raw.shape != file.shape or not isinstance(tool, Restorer):
+            camera = camera.replace(defects=None)  # they lie elsewhere in an excerpt
             tool = Restorer(camera, raw.shape, method=recipe.method, threads=recipe.threads)
         return Look.fitted_to(tool(raw))
 

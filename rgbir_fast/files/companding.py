@@ -85,9 +85,10 @@ def _read(path: Path) -> list[list[float]]:
     points: list[list[float]] = []
     for number, line in enumerate(_decode(data).splitlines(), 1):
         cells = _cells(line.partition("#")[0])
-        if len(cells) == 2 and all(map(_NUMBER.fullmatch, cells)):
-            points.append([_number(cell) for cell in cells])
-        elif cells and (points or all(re.match(r"[-+\d]", cell) for cell in cells)):
+        numeric = [bool(_NUMBER.fullmatch(cell)) for cell in cells]
+        if numeric[:2] == [True, True] and not any(numeric[2:]):  # the rest is remarks
+            points.append([_number(cell) for cell in cells[:2]])
+        elif cells and (points or sum(numeric) > 1 or re.fullmatch(r"[-+]?\d\S*", cells[0])):
             raise RgbirError(
                 f"line {number} of {path} is {line.strip()[:40]!r}; give two counts, code and linear"
             )

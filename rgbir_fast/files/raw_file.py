@@ -175,7 +175,7 @@ class RawFile:
         scale = likely_scale(np.array([self._words.samples(strip).max() for strip in strips]))
         white = Camera("RGGB", **scale).white_level
         self.notes.append(
-            f"White level: assumed to be {white:g}. If it is not, give --bits or --white."
+            f"White level: assumed to be {white:.10g}. If it is not, give --bits or --white."
         )
         return scale
 

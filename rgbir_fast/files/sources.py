@@ -103,7 +103,10 @@ def reader_for(path: Path) -> Callable[[Path], Clip] | None:
 def open_clip(path: Path, layout: Layout, period: int = PERIOD) -> Clip:
     reader = reader_for(path)
     with decoding(path):
-        return reader(path) if reader else open_dump(path, layout, period)
+        clip = reader(path) if reader else open_dump(path, layout, period)
+    if reader and (layout.packing not in (None, "none") or layout.stride or layout.offset):
+        clip.notes.append("--packing, --stride and --offset do not apply to a file with a header.")
+    return clip
 
 
 def words_of(clip: Clip, layout: Layout) -> Words:
@@ -149,7 +152,9 @@ def open_frames(path: Path, size: tuple[int, int] | None, bits: int | None) -> A
 
 
 def _may_be_frames(path: Path) -> bool:
-    hidden = path.name.startswith(".") or path.name.lower().endswith(".kernels.npy")
+    hidden = path.name.startswith(".") or path.name.lower().endswith(
+        (".kernels.npy", ".shading.npy")
+    )
     return path.is_file() and not hidden and path.suffix.lower() not in _SIDECARS + _NOT_RAW
 
 

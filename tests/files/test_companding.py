@@ -20,6 +20,7 @@ def points(knees):
     "data",
     [
         TABLE.encode(),
+        TABLE.replace("linear\n0,0", "linear,remark\nDN,-\n0,0,dark").encode(),
         TABLE.replace("\n", "\r\n").upper().encode("utf-8-sig"),
         TABLE.replace(",", "\t").encode("utf-16"),
         ("Courbe d'été\n\n" + TABLE.replace(",", " ; ") + ";\n").encode("cp1252"),
