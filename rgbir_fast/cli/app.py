@@ -15,6 +15,7 @@ from rgbir_fast.cli import (
     demo,
     demultiplex,
     export,
+    inspect,
     profile,
     restore,
     simulate,
@@ -31,6 +32,7 @@ app = typer.Typer(
 for command in (
     restore.restore,
     demo.demo,
+    inspect.inspect,
     simulate.simulate,
     compare.compare,
     profile.profile,
