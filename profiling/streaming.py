@@ -22,7 +22,7 @@ from rgbir_fast.arrays import Array
 from rgbir_fast.files.packing import PACKED, packing_of
 from tiles.pool import usable_cores
 
-METHODS = ["direct"]
+METHODS = ["direct", "full"]
 CAMERA = field_camera("BGGI")
 MEGAPIXELS = {10: (2740, 3652), 100: (8660, 11548)}
 ROUNDS = 3

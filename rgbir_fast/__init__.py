@@ -1,18 +1,34 @@
 """Restore raw frames from RGB-IR sensors: demosaic, unmix and deblur at once.
 
-The names in `__all__` are the public interface. Every submodule is private.
+The public interface is the names in `__all__`, and those in `rgbir_fast.calibrate.__all__`. Every
+other submodule is private.
 """
 
 from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from rgbir_fast.camera.masks import multiplexing_mask
     from rgbir_fast.camera.model import Camera
     from rgbir_fast.errors import RgbirError
+    from rgbir_fast.files.raw_file import open_raw
+    from rgbir_fast.methods.guided import deblur
+    from rgbir_fast.methods.multiplex import demultiplex
     from rgbir_fast.restorer import Restorer, restore
     from rgbir_fast.smoothing import BilateralFilter, bilateral
 
-__all__ = ["BilateralFilter", "Camera", "Restorer", "RgbirError", "bilateral", "restore"]
+__all__ = [
+    "BilateralFilter",
+    "Camera",
+    "Restorer",
+    "RgbirError",
+    "bilateral",
+    "deblur",
+    "demultiplex",
+    "multiplexing_mask",
+    "open_raw",
+    "restore",
+]
 
 # Imported on first use, so that `rgbir --help` does not wait for NumPy and Numba.
 _HOMES = {
@@ -21,6 +37,10 @@ _HOMES = {
     "Restorer": "restorer",
     "RgbirError": "errors",
     "bilateral": "smoothing",
+    "deblur": "methods.guided",
+    "demultiplex": "methods.multiplex",
+    "multiplexing_mask": "camera.masks",
+    "open_raw": "files.raw_file",
     "restore": "restorer",
 }
 

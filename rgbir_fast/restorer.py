@@ -43,6 +43,8 @@ class Restorer:
         How many work on a frame. By default, one for each core.
     denoise
         From 0 to 4: how strongly `full` removes noise. 1 follows the camera's noise model.
+    window
+        For `fir`: a disc this many pixels across (by default 9), or a square such as "9x9".
     cache_mb
         The most memory to spend on kernels and factorisations that later frames can reuse.
         It changes the speed, never the result.
@@ -64,6 +66,7 @@ class Restorer:
         method: str = DEFAULT_METHOD,
         threads: int | None = None,
         denoise: float = 1.0,
+        window: int | str | None = None,
         cache_mb: float = 256,
     ) -> None:
         self._camera = _checked(camera)
@@ -73,9 +76,10 @@ class Restorer:
         self._pool = Pool(whole_in_range("threads", threads, 1, MOST_THREADS))
         cache_bytes = int(in_range("cache_mb", cache_mb, 0, 1e6) * 1e6)
         self._method_name = method_name(method)
-        self._setup = Setup(
-            camera, self._shape, cache_bytes, in_range("denoise", denoise, 0, MOST_DENOISE)
-        )
+        if window is not None and self._method_name != "fir":
+            raise RgbirError(f"{method} has no window; use --method fir, or leave the window out")
+        denoise = in_range("denoise", denoise, 0, MOST_DENOISE)
+        self._setup = Setup(camera, self._shape, cache_bytes, denoise, window)
         self._methods: Recent[bytes, Method] = Recent(1)
         self._stated_method = self._method_for(camera)
         self._scratch: PerThread[dict[int, Floats]] = PerThread(dict)

@@ -11,7 +11,7 @@ import rgbir_fast
 from rgbir_fast import Camera, Restorer, RgbirError, restore
 from rgbir_fast.camera.forward import capture
 
-METHODS = ["direct", "tang-direct", "sequential"]
+METHODS = ["full", "tang", "fir", "direct", "tang-direct", "sequential"]
 SIDES = st.integers(4, 270)
 
 

@@ -8,7 +8,7 @@ from rgbir_fast.camera.forward import capture
 from rgbir_fast.isp.look import Look
 from rgbir_fast.isp.painter import Painter
 
-METHODS = ["direct", "sequential"]
+METHODS = ["full", "direct", "fir", "sequential"]
 
 
 def shot(pattern, shape):
@@ -44,6 +44,14 @@ def test_painting_tile_by_tile_gives_the_looks_pictures(method, pattern):
     restorer._each_tile(raw, lambda *tile: [painter.paint(*tile, one) for one in pictures])
     for ours, theirs in zip(pictures, expected, strict=True):
         assert np.abs(ours.astype(int) - theirs).max() <= 1 and np.mean(ours != theirs) < 1e-3
+
+
+def test_strips_agree_where_samples_clip_and_pixels_are_listed():
+    camera, raw = shot("GRIG", (400, 130))
+    camera, raw = camera.replace(defects=[[9, 250]]), np.minimum(2 * raw, 1023)
+    restorer = Restorer(camera, raw.shape, method="full")
+    strips = restorer.stream(np.split(raw, 8), restorer.band_means(raw))
+    np.testing.assert_array_equal(np.vstack([*strips]), restorer(raw))
 
 
 def test_rows_are_drawn_only_as_they_are_needed():

@@ -124,10 +124,10 @@ def tile_grid(
         spans(shape[n], size[n], halo, period[n], anchor[n], fade, clear) for n in (0, 1)
     )
     pairs = ((row, column) for row in rows for column in columns)
-    return [Tile(number, *pair, _core(*pair)) for number, pair in enumerate(pairs)]
+    return [Tile(number, *pair, core_of(*pair)) for number, pair in enumerate(pairs)]
 
 
-def _core(rows: Span, columns: Span) -> Core:
+def core_of(rows: Span, columns: Span) -> Core:
     return Core(
         top=rows.core_start - rows.start,
         left=columns.core_start - columns.start,

@@ -15,6 +15,7 @@ from rgbir_fast.arrays import Array, Floats, Shape
 from rgbir_fast.camera.bayer import Bayer
 from rgbir_fast.camera.frame import LARGE_FRAME, excerpt
 from rgbir_fast.camera.model import Camera
+from rgbir_fast.camera.pattern import INFRARED
 from rgbir_fast.errors import RgbirError
 from rgbir_fast.files.raw_file import RawFile
 from rgbir_fast.files.writers import Parts
@@ -25,7 +26,6 @@ from tiles.grid import Core
 from tiles.spares import Spares
 from tiles.store import Recent
 
-Chain: TypeAlias = Callable[[Array], tuple[Array, Array | None]]  # raw to 8-bit colour and IR
 Progress: TypeAlias = Callable[[float], None]  # takes the share of a frame that is done
 
 BLANK = 0.002  # of full scale: a frame this dark shows nothing to expose for
@@ -43,14 +43,13 @@ class Recipe:
     fps: float = 30.0
     estimates: dict[str, Any] = field(default_factory=dict)  # arguments of Camera
     look: Look | None = None
-    # Either of these needs each frame whole, so large frames are then not streamed.
-    after: Callable[[Floats, Camera], Floats] | None = None  # a step on each restored frame
-    chain: Callable[[Camera, Shape], Chain] | None = None  # in place of the method and the look
+    window: str | None = None
+    deblur_ir: bool = False  # needs each frame whole, so large frames are then not streamed
 
 
 class _Bench(NamedTuple):
     camera: Camera
-    tool: Restorer | Chain
+    restorer: Restorer
 
 
 class Developer:
@@ -67,7 +66,7 @@ class Developer:
 
     def streams(self, file: RawFile) -> bool:
         """Whether a file's frames are restored in strips, and so are never read whole."""
-        needs_whole = self.recipe.after or self.recipe.chain or file._is_pipe
+        needs_whole = self.recipe.deblur_ir or file._is_pipe
         return math.prod(file.shape) > LARGE_FRAME and not needs_whole
 
     def bayer(self, file: RawFile) -> Bayer:
@@ -81,45 +80,41 @@ class Developer:
             raw = excerpt(file.strips(number), file.shape, camera._mosaic)
             if raw.mean() - camera.black_level > BLANK * (camera.white_level - camera.black_level):
                 break
-        tool = self._bench(file).tool
-        if raw.shape != file.shape or not isinstance(tool, Restorer):
+        restorer = self._bench(file).restorer
+        if raw.shape != file.shape:
             camera = camera.replace(defects=None)  # they lie elsewhere in an excerpt
-            tool = Restorer(camera, raw.shape, method=recipe.method, threads=recipe.threads)
-        return Look.fitted_to(tool(raw))
+            restorer = Restorer(camera, raw.shape, method=recipe.method, threads=recipe.threads)
+        return Look.fitted_to(restorer(raw), camera)
 
     def whole(self, file: RawFile, raw: Array, parts: tuple[str, ...], progress: Progress) -> Parts:
-        camera, tool = self._bench(file)
-        pictures_only = set(parts) <= {"colour", "ir"}
-        if not isinstance(tool, Restorer):
-            if not pictures_only:
-                raise RgbirError("an ISP makes pictures, not linear data; write .png, .mp4 or -")
-            made = dict(zip(("colour", "ir"), tool(raw), strict=True))
-            return tuple(np.asarray(made[part]) for part in parts)
+        camera, restorer = self._bench(file)
 
         def report(done: int, total: int) -> None:
             progress(done / total)
 
-        if pictures_only and self.recipe.after is None:
+        if set(parts) <= {"colour", "ir"} and not self.recipe.deblur_ir:
             pictures = tuple(self._blank(part, file.shape) for part in parts)
 
             def paint(rows: Floats, core: Core) -> None:
+                self._look.shade(rows, core, file.shape)
                 for picture in pictures:
                     self._painter.paint(rows, core, picture)
 
-            tool._each_tile(raw, paint, report)
+            restorer._each_tile(raw, paint, report)
             return pictures
         out = self._spares["linear"].empty((*file.shape, camera.bands), np.float32)
-        image = tool(raw, out=out, progress=report)
-        if self.recipe.after is not None:
-            image = np.ascontiguousarray(self.recipe.after(image, camera), np.float32)
+        image = restorer(raw, out=out, progress=report)
+        if self.recipe.deblur_ir:
+            from rgbir_fast.methods.guided import deblur_infrared
+
+            image = np.ascontiguousarray(deblur_infrared(image), np.float32)
         return tuple(self._part(file, part, image, 0) for part in parts)
 
     def strips(
         self, file: RawFile, number: int, parts: tuple[str, ...], progress: Progress
     ) -> Iterator[Parts]:
         """Two passes over a frame: one for its band means, and one to restore it."""
-        restorer, top = self._bench(file).tool, 0
-        assert isinstance(restorer, Restorer)
+        restorer, top = self._bench(file).restorer, 0
         means = restorer.band_means(file.strips(number))
         for image in restorer.stream(file.strips(number), means):
             yield tuple(self._part(file, part, image, top) for part in parts)
@@ -132,16 +127,23 @@ class Developer:
         if part == "bayer":
             return self.bayer(file).mosaic(image, top)
         picture = self._blank(part, image.shape[:2])
+        if self._look.shading is not None:
+            image = image.copy()  # other parts are made from it too
+            self._look.shade(image, Core(0, 0, top, 0, *image.shape[:2]), file.shape)
         self._painter.paint(image, Core(0, 0, 0, 0, *image.shape[:2]), picture)
         return picture
 
     def _blank(self, part: str, shape: Shape) -> Array:
         return self._spares[part].empty((*shape, 3) if part == "colour" else shape, np.uint8)
 
+    @property
+    def _look(self) -> Look:
+        assert self.recipe.look is not None
+        return self.recipe.look
+
     @cached_property
     def _painter(self) -> Painter:
-        assert self.recipe.look is not None
-        return Painter(self.recipe.look)
+        return Painter(self._look)
 
     def _bench(self, file: RawFile) -> _Bench:
         return self._benches.get(file._view(), lambda _: self._set_up(file))
@@ -149,9 +151,13 @@ class Developer:
     def _set_up(self, file: RawFile) -> _Bench:
         recipe = self.recipe
         camera = file._camera(recipe.estimates)
-        if recipe.chain is not None:
-            return _Bench(camera, recipe.chain(camera, file.shape))
-        settings: dict[str, Any] = {"threads": recipe.threads, "denoise": recipe.denoise}
+        if recipe.deblur_ir and camera.bands <= INFRARED:
+            raise RgbirError(f"pattern {camera.pattern} has no IR to deblur; leave --deblur-ir out")
+        settings: dict[str, Any] = {
+            "threads": recipe.threads,
+            "denoise": recipe.denoise,
+            "window": recipe.window,
+        }
         if math.prod(file.shape) > LARGE_FRAME:
             settings["cache_mb"] = _LARGE_FRAME_CACHE_MB
         return _Bench(camera, Restorer(camera, file.shape, method=recipe.method, **settings))

@@ -11,8 +11,8 @@ from pathlib import Path
 import numpy as np
 
 from rgbir_fast.arrays import Doubles
-from rgbir_fast.camera.profile import _decode
 from rgbir_fast.errors import RgbirError
+from rgbir_fast.text_files import decode_text
 
 LARGEST_FILE = 16 << 20
 FEWEST_ROWS = 8
@@ -47,7 +47,9 @@ def _rows(path: Path) -> list[list[str]]:
         raise RgbirError("is a workbook; save the sheet as CSV")
     if len(data) > LARGEST_FILE:
         raise RgbirError(f"is over {LARGEST_FILE >> 20} MB; {_WANTED}")
-    lines = unicodedata.normalize("NFKC", _decode(data)).lower().replace("\ufeff", "").split("\n")
+    lines = (
+        unicodedata.normalize("NFKC", decode_text(data)).lower().replace("\ufeff", "").split("\n")
+    )
     tables = [[re.split(r"\s+", line.strip()) for line in lines]]
     for delimiter in ",|;\t":
         try:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import codecs
 from collections.abc import Iterable
 from contextlib import ExitStack
 from pathlib import Path
@@ -11,15 +10,14 @@ from typing import Any
 import numpy as np
 import tomlkit
 from pydantic import BaseModel, ConfigDict, ValidationError
-from tomlkit.exceptions import TOMLKitError
 
 from rgbir_fast.arrays import Array
 from rgbir_fast.atomic import whole_file
 from rgbir_fast.camera.aberrations import Aberrations
 from rgbir_fast.errors import RgbirError, suggest
+from rgbir_fast.text_files import check_version, read_toml, toml_document
 
 VERSION = 1
-LARGEST_PROFILE = 16 << 20
 LARGEST_KERNEL_FILE = 1 << 30
 
 
@@ -68,8 +66,8 @@ _ARRAY_FILES = ("kernels", "shading")  # keys of [lens] that name a file
 
 def read_profile(path: Path) -> dict[str, Any]:
     """The arguments of Camera that a profile gives."""
-    document = _parse(path)
-    _check_version(document.pop("version", None))
+    document = read_toml(path)
+    check_version(document.pop("version", None), VERSION)
     arguments: dict[str, Any] = {}
     for name, keys in document.items():
         if name not in (*_TABLES, *_WHOLE_TABLES):
@@ -90,7 +88,7 @@ def read_aberrations(keys: dict[str, Any]) -> dict[str, Any]:
 
 def files_of(path: Path) -> list[Path]:
     """A valid profile, and the files that it names."""
-    lens = _parse(path).get("lens", {})
+    lens = read_toml(path).get("lens", {})
     return [path, *(_beside(path, lens[key]) for key in _ARRAY_FILES if key in lens)]
 
 
@@ -111,7 +109,7 @@ def write_profile(path: Path, arguments: dict[str, Any]) -> None:
 
 def update_profile(path: Path, changes: dict[str, Any]) -> None:
     """Set some keys of a valid profile, and remove those set to None. All else stays as written."""
-    _write(path, _document(path), changes)
+    _write(path, toml_document(path), changes)
 
 
 def _write(path: Path, document: tomlkit.TOMLDocument, changes: dict[str, Any]) -> None:
@@ -163,60 +161,6 @@ def _to_toml(value: Any) -> Any:
     if isinstance(value, np.ndarray):
         return value.tolist()
     return int(value) if isinstance(value, float) and value.is_integer() else value
-
-
-def _parse(path: Path) -> dict[str, Any]:
-    return _lower_keys(_document(path).unwrap())
-
-
-def _document(path: Path) -> tomlkit.TOMLDocument:
-    try:
-        with path.open("rb") as file:
-            data = file.read(LARGEST_PROFILE + 1)
-    except OSError as error:
-        raise RgbirError(f"cannot be read ({error.strerror}); give a profile's path") from None
-    if len(data) > LARGEST_PROFILE:
-        raise RgbirError(f"is over {LARGEST_PROFILE >> 20} MB; give a camera profile in TOML")
-    try:
-        return tomlkit.parse(_decode(data))
-    except (TOMLKitError, RecursionError) as error:
-        raise RgbirError(f"is not valid TOML ({error}); mend that line") from None
-
-
-def _decode(data: bytes) -> str:
-    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif b"\0" in data[:2]:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    else:
-        encoding = "utf-8-sig"
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError:  # a legacy code page shows only in comments and names
-        text = data.decode("cp1252" if encoding == "utf-8-sig" else encoding, errors="replace")
-    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ").rstrip("\x1a")
-
-
-def _lower_keys(table: dict[str, Any]) -> dict[str, Any]:
-    lowered: dict[str, Any] = {}
-    for key, value in table.items():
-        if key.lower() in lowered:
-            raise RgbirError(f"{key!r} is given twice, in different letter case; keep one")
-        lowered[key.lower()] = _lower_keys(value) if isinstance(value, dict) else value
-    return lowered
-
-
-def _check_version(version: object) -> None:
-    if isinstance(version, int) and version > VERSION:
-        raise RgbirError(
-            f"has format version {version}, and this release reads up to {VERSION};"
-            " upgrade rgbir-fast"
-        )
-    if version != VERSION:
-        found = "has no version" if version is None else f"has version {version!r}"
-        raise RgbirError(f"{found}; make its first line: version = {VERSION}")
 
 
 def _unknown_key(key: str, table: str | None, known: Iterable[str]) -> RgbirError:

@@ -15,7 +15,7 @@ from rgbir_fast.errors import RgbirError, whole_in_range
 
 # The arguments of Camera that are grids over the frame, rows and columns first. True marks one
 # whose last two axes are pixels as well, and so are mirrored with the frame.
-GRIDS = {"kernels": True, "shading": False}
+GRIDS = {"kernels": True, "shading": False, "defocus": False}
 
 _FINER = 8  # a crop's grid has up to this many nodes for each of the camera's, along an axis
 _SMALLEST_CELL = 16
@@ -64,7 +64,7 @@ def seen_through(camera: Camera, shape: Shape, axes: tuple[int, ...], crop: Crop
         "size": (crop.width, crop.height),
     }
     for name, holds_pixels in GRIDS.items():
-        if (grid := camera._arguments.get(name)) is not None:
+        if isinstance(grid := camera._arguments[name], np.ndarray):
             grid = np.flip(grid, axes + tuple(axis - 2 for axis in axes if holds_pixels))
             if holds_pixels:
                 grid = grid / grid.sum((-2, -1), keepdims=True)  # they blend at equal weight

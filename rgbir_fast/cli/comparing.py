@@ -124,7 +124,7 @@ def _raw_frames(inputs: Inputs) -> _Plan:
     flags, scale = inputs.flags, {}
     bits = split_bit_depth(flags.get("pattern", ""))[1]
     if inputs.profile is None and not (bits or {"bit_depth", "white_level"} & set(flags)):
-        scale = likely_scale(open_frames(inputs.paths[0], flags.get("size"), None)[0])
+        scale = likely_scale(open_frames(inputs.paths[0], flags.get("size"), None, 1)[0])
     stated = options.camera_from(inputs.profile, flags, scale)
     if scale:
         notes.append(
@@ -135,7 +135,7 @@ def _raw_frames(inputs: Inputs) -> _Plan:
         raise RgbirError(f"the truth does not match the input; give one raw frame, and {wanted}")
 
     def read(path: Path) -> Shot:
-        frame = as_frame(open_frames(path, stated.size, stated.bit_depth)[0], stated._mosaic)
+        frame = as_frame(open_frames(path, stated.size, stated.bit_depth, 1)[0], stated._mosaic)
         check_levels(frame, stated)
         if not inputs.truth:
             return Shot(path.name, frame)

@@ -65,7 +65,7 @@ def demultiplex(
     if mask.suffix.lower() != ".npy":
         raise RgbirError(f"the mask {mask} is not a .npy file; save it with numpy.save")
     transmissions = read_array(mask)
-    frames = open_frames(frame, options.parse_size(size), bits)
+    frames = open_frames(frame, options.parse_size(size), bits, 1)
     scale = Scale.of(frames[0], bits, black, white)
     with progress("Recovering", 1) as report:
         image = multiplex.demultiplex(

@@ -16,7 +16,7 @@ from rgbir_fast.atomic import whole_file
 from rgbir_fast.camera.model import Camera
 from rgbir_fast.camera.pattern import INFRARED
 from rgbir_fast.cli.assumptions import assumptions
-from rgbir_fast.cli.console import announcing_compilation, progress, say
+from rgbir_fast.cli.console import progress, say
 from rgbir_fast.errors import RgbirError, suggest
 from rgbir_fast.files.pictures import write_array
 from rgbir_fast.files.sinks import check_outputs
@@ -49,7 +49,6 @@ def restore_through_isp(
     check_outputs(plan.files(), inputs)
     chain, done = None, 0
     with ExitStack() as stack:
-        stack.enter_context(announcing_compilation())
         report = stack.enter_context(progress("Restoring", count))
         write = plan.writer(stack)
         for raw in islice(frames, count):

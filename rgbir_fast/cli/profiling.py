@@ -23,11 +23,12 @@ from rgbir_fast.isp.cost import MODELLED, check_modelled, count_cost
 from rgbir_fast.isp.device import Device, this_machine
 from rgbir_fast.isp.latency import Stopwatch, Timings, measure
 from rgbir_fast.isp.recipe import Recipe
-from rgbir_fast.isp.restoration import Restoration, make_restorer
+from rgbir_fast.isp.restoration import Restoration
 from rgbir_fast.isp.settings import read_settings
 from rgbir_fast.report import profile_summary, profile_text
 from rgbir_fast.report.profile_summary import Summary
 from rgbir_fast.report.profile_trace import trace_of
+from rgbir_fast.restorer import Restorer
 from tiles.pool import usable_cores
 
 USUAL_RATE = 30.0
@@ -116,7 +117,7 @@ def _time(
         shape = frames[0].shape[0], frames[0].shape[1]
         settled, window = camera.settle(frames[0]), recipe.restore.window
         restoration = Restoration.by(
-            make_restorer(settled, shape, method=recipe.method, window=window, threads=threads)
+            Restorer(settled, shape, method=recipe.method, window=window, threads=threads)
         )
         return Stopwatch({"restore": restoration}, restoration)
 

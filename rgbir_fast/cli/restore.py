@@ -7,9 +7,9 @@ from typing import Annotated
 
 import typer
 
-from rgbir_fast.cli import options
-from rgbir_fast.errors import in_range
-from rgbir_fast.methods.table import DEFAULT_METHOD, method_name
+from rgbir_fast.cli import isp_options, options
+from rgbir_fast.errors import RgbirError, in_range
+from rgbir_fast.methods.table import DEFAULT_METHOD, METHODS, method_name
 
 
 def restore(
@@ -32,12 +32,30 @@ def restore(
         ),
     ],
     profile: options.Profile = None,
-    method: options.MethodName = DEFAULT_METHOD,
+    light: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Use the profile's crosstalk for this light.")
+    ] = None,
+    distance: Annotated[
+        float | None,
+        typer.Option(metavar="METRES", help="Use the profile's lens at this distance."),
+    ] = None,
+    method: Annotated[
+        str | None,
+        typer.Option(metavar="M", help=f"{', '.join(METHODS)}. By default, {DEFAULT_METHOD}."),
+    ] = None,
     threads: options.Threads = None,
     denoise: Annotated[
-        float,
-        typer.Option(metavar="X", help="For full: 0 to 4, where 1 follows the camera's noise."),
-    ] = 1.0,
+        float | None,
+        typer.Option(
+            metavar="X", help="For full: 0 to 4. The default, 1, follows the camera's noise."
+        ),
+    ] = None,
+    window: isp_options.WindowName = None,
+    deblur_ir: Annotated[
+        bool, typer.Option("--deblur-ir", help="Last, sharpen IR that is far out of focus.")
+    ] = False,
+    isp: isp_options.IspFile = None,
+    saved_stages: isp_options.SavedStages = None,
     size: options.Size = None,
     pattern: options.PatternName = None,
     bits: options.Bits = None,
@@ -91,26 +109,40 @@ def restore(
     """
     layout = (options.parse_size(size), bits, packing, stride, byte_order, align, offset)
     flags = options.given(pattern=pattern, black_level=black, white_level=white)
-    window, chosen = options.parse_crop(crop), options.parse_frames(frames)
-    method, fps = method_name(method), in_range("--fps", fps, 0.01, 10_000)
+    part, chosen = options.parse_crop(crop), options.parse_frames(frames)
+    name, fps = method_name(method or DEFAULT_METHOD), in_range("--fps", fps, 0.01, 10_000)
+    if profile is None and (light, distance) != (None, None):
+        raise RgbirError("--light and --distance choose from a calibration; give --camera too")
+    if saved_stages and isp is None:
+        raise RgbirError("--save-stage saves the stages of an ISP; give --isp too")
 
     from rgbir_fast.batch.developer import Recipe
     from rgbir_fast.camera.bayer import bayer_pattern
     from rgbir_fast.camera.model import Camera
     from rgbir_fast.camera.window import flipped_axes
-    from rgbir_fast.cli.restoring import Request, run
+    from rgbir_fast.cli.restoring import Request, run, run_through_isp
     from rgbir_fast.files.companding import Curve, table_file
     from rgbir_fast.files.layout import Layout
     from rgbir_fast.files.reading import Reading
 
     # What the frames are, and then what is done to each.
-    camera = None if profile is None else Camera.load(profile)
+    camera = (
+        None if profile is None else Camera.load(profile).select(light=light, distance=distance)
+    )
     curve = None if decompand is None else Curve.of(decompand)
-    reading = Reading(camera, flags, Layout(*layout), window, flipped_axes(flip), curve)
-    recipe = Recipe(method, threads, denoise, bayer_pattern(bayer), fps, after=None, chain=None)
+    reading = Reading(camera, flags, Layout(*layout), part, flipped_axes(flip), curve)
+    strength = 1.0 if denoise is None else denoise
+    recipe = Recipe(
+        name, threads, strength, bayer_pattern(bayer), fps, window=window, deblur_ir=deblur_ir
+    )
 
     also_read = options.profile_files(profile)
-    also_read += filter(None, [table_file(decompand)] if decompand else [])
-    run(
-        Request(files, output, kind, chosen, reading, recipe, profile, also_read, resume, scheduler)
+    also_read += filter(None, [table_file(decompand) if decompand else None, isp])
+    request = Request(
+        files, output, kind, chosen, reading, recipe, profile, also_read, resume, scheduler
     )
+    if isp is None:
+        run(request)
+    else:
+        stages = isp_options.recipe_from(isp, method=method, window=window, denoise=denoise)
+        run_through_isp(request, stages, saved_stages or [])

@@ -20,6 +20,7 @@ from rgbir_fast.batch.pipeline import Tally, run_here, shots_of
 from rgbir_fast.batch.plan import Input, Job, is_folder, job_in_folder, one_job
 from rgbir_fast.cli.assumptions import assumptions
 from rgbir_fast.cli.console import announcing_compilation, progress, say
+from rgbir_fast.cli.isp_output import restore_through_isp
 from rgbir_fast.cli.outcome import Outcome, describe_output, summary
 from rgbir_fast.errors import RgbirError
 from rgbir_fast.files.clips import STANDARD_INPUT, is_pipe
@@ -27,6 +28,7 @@ from rgbir_fast.files.raw_file import RawFile
 from rgbir_fast.files.reading import Reading
 from rgbir_fast.files.sinks import Sink, check_outputs, folder_suffix
 from rgbir_fast.files.sources import find_inputs
+from rgbir_fast.isp.recipe import Recipe as IspRecipe
 
 
 @dataclass(frozen=True)
@@ -63,6 +65,38 @@ def run(request: Request) -> None:
     outcome.finish()
     if not tally.handled and not request.resume:
         raise RgbirError(f"the input ended before frame {request.frames.start}; check --frames")
+
+
+def run_through_isp(request: Request, isp: IspRecipe, saved_stages: list[str]) -> None:
+    """An ISP's stages take the place of the method and the look, on one sequence of files."""
+    paths = find_inputs(request.files)
+    if request.resume or request.scheduler or request.kind or request.recipe.deblur_ir:
+        raise RgbirError(
+            "--isp cannot go with --resume, --scheduler, --format or --deblur-ir; drop one"
+        )
+    if any(map(is_pipe, paths)) or request.output == "-" or is_folder(request.output):
+        raise RgbirError(
+            "--isp needs files in and one name out; give -o x.png, x.rgb, x.nv12 or x.npy"
+        )
+    outcome = Outcome(len(paths))
+    with announcing_compilation(), _stopping_cleanly():
+        inputs = _open(paths, request.reading, outcome)
+        outcome.finish()
+        job = one_job(inputs, Path("stacked.npy"), None, request.frames)  # for its frames alone
+        outcome.tell_notes(inputs)
+        written = restore_through_isp(
+            isp,
+            job.runs[0].file.camera,
+            (run.file[number] for run in job.runs for number in run.frames),
+            job.frames,
+            Path(request.output),
+            inputs=[*paths, *request.also_read],
+            saved_stages=saved_stages,
+            threads=request.recipe.threads,
+            profile=request.profile,
+        )
+    names = ", ".join(map(str, written)) if len(written) < 5 else f"{written[0]} to {written[-1]}"
+    say(f"Wrote {names}.")
 
 
 def _check_ends(request: Request, paths: list[Path]) -> None:
@@ -105,7 +139,7 @@ def _plan(request: Request, inputs: list[Input], outcome: Outcome) -> list[Job]:
 def _settle(request: Request, inputs: list[Input], sink: Sink, outcome: Outcome) -> Developer:
     """The camera and the look come from the first input that can be read, and serve every frame."""
     recipe = request.recipe
-    wants_look = recipe.chain is None and (sink.kind == "dng" or {"colour", "ir"} & {*sink.parts})
+    wants_look = sink.kind == "dng" or {"colour", "ir"} & {*sink.parts}
     first = None
     for path, file in inputs:
         if file is not None and first is None:

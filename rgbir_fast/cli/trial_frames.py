@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
@@ -34,12 +33,14 @@ def trial_frames(camera: Camera, files: list[Path], most: int) -> tuple[Camera, 
         return camera, simulated_frames(
             camera, (height, width), _room(width * height, min(most, 8))
         )
-    opened = [open_frames(path, camera.size, camera.bit_depth) for path in files]
-    for path, frames in zip(files, opened, strict=True):
-        if frames[0].shape != opened[0][0].shape:
+    first = open_frames(files[0], camera.size, camera.bit_depth, 1)[0]
+    room = _room(first.size, most)
+    held: list[Array] = []
+    for path in files:
+        frames = open_frames(path, camera.size, camera.bit_depth, max(room - len(held), 1))
+        if frames[0].shape != first.shape:
             raise RgbirError(f"{path} and {files[0]} differ in size; give frames of one size")
-    chosen = islice(chain.from_iterable(opened), _room(opened[0][0].size, most))
-    held = [as_frame(raw.copy(), camera._mosaic) for raw in chosen]
+        held += [as_frame(raw, camera._mosaic) for raw in frames[: room - len(held)]]
     check_levels(held[0], camera)
     return camera, held
 

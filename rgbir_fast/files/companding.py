@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rgbir_fast.arrays import Array, Doubles, Floats
-from rgbir_fast.camera.profile import _decode
 from rgbir_fast.errors import RgbirError
+from rgbir_fast.text_files import decode_text
 
 LARGEST_TABLE = 4 << 20
 
@@ -83,7 +83,7 @@ def _read(path: Path) -> list[list[float]]:
     if len(data) > LARGEST_TABLE:
         raise RgbirError(f"{path} is over {LARGEST_TABLE >> 20} MB; {_HINT}")
     points: list[list[float]] = []
-    for number, line in enumerate(_decode(data).splitlines(), 1):
+    for number, line in enumerate(decode_text(data).splitlines(), 1):
         cells = _cells(line.partition("#")[0])
         numeric = [bool(_NUMBER.fullmatch(cell)) for cell in cells]
         if numeric[:2] == [True, True] and not any(numeric[2:]):  # the rest is remarks

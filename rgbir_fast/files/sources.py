@@ -135,8 +135,10 @@ def probe(clip: Clip) -> Array:
     return np.concatenate([clip.rows(number, top, top + rows) for number in numbers])
 
 
-def open_frames(path: Path, size: tuple[int, int] | None, bits: int | None) -> Array:
-    """All of a file's samples, as (frames, H, W) in memory. A dump needs (width, height) and bits."""
+def open_frames(
+    path: Path, size: tuple[int, int] | None, bits: int | None, most: int | None = None
+) -> Array:
+    """A file's frames, or its first `most`, in memory. A dump needs (width, height) and bits."""
     named = named_in(path)
     size, bits = size or named.get("size"), bits or named.get("bits")
     layout = Layout(size, bits, named.get("packing"), named.get("stride"))
@@ -146,7 +148,7 @@ def open_frames(path: Path, size: tuple[int, int] | None, bits: int | None) -> A
         if faults := [note for note in clip.notes if note.startswith("warning: ")]:
             raise RgbirError(faults[0].removeprefix("warning: "))
         frames: list[Array] = []
-        while clip.has(len(frames)):
+        while len(frames) != most and clip.has(len(frames)):
             frames.append(words.samples(clip.rows(len(frames), 0, clip.shape[0])))
     return np.stack(frames)
 

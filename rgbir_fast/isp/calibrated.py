@@ -17,4 +17,6 @@ class Calibrated(NamedTuple):
 
 
 def calibrated(camera: Camera | None) -> Calibrated:
-    return Calibrated(*(getattr(camera, name, None) for name in Calibrated._fields))
+    if camera is None:
+        return Calibrated()
+    return Calibrated(camera.shading, camera.white_balance, camera.color_matrix)

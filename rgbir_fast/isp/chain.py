@@ -16,9 +16,9 @@ from rgbir_fast.isp.fixed_fir import FixedFir
 from rgbir_fast.isp.mosaic_stages import Stage
 from rgbir_fast.isp.picture_stages import PictureStages
 from rgbir_fast.isp.recipe import Recipe
-from rgbir_fast.isp.restoration import Restoration, make_restorer
+from rgbir_fast.isp.restoration import Restoration
 from rgbir_fast.isp.shading import share_out
-from rgbir_fast.restorer import MOST_THREADS
+from rgbir_fast.restorer import MOST_THREADS, Restorer
 from tiles.pool import Pool, usable_cores
 
 
@@ -58,7 +58,7 @@ class Chain:
             self.fixed.taps_for(mosaic)  # which refuses words too short for them
             self.restoration = Restoration(self.fixed.begin, Pool(threads))
         else:
-            restorer = make_restorer(
+            restorer = Restorer(
                 self.camera,
                 self.shape,
                 method=recipe.method,

@@ -6,7 +6,7 @@ Everything here is counted or modelled. Nothing is measured.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from rgbir_fast.arrays import Shape
 from rgbir_fast.camera.model import Camera
@@ -102,7 +102,7 @@ def _restoration(setup: Setup, method: str, choice: str | None, line: float, tap
     if method not in ("fir", "sequential"):
         return _woodbury(setup, line)
     if method == "fir":
-        fir = Fir(setup, choice)
+        fir = Fir(replace(setup, window=choice))
         window, down, across = fir.filter.window, len({*fir.row_sets}), len({*fir.column_sets})
     else:
         window, down, across = Sequential(setup).filter.window, 1, 1

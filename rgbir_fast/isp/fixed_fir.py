@@ -59,7 +59,7 @@ class FixedFir:
     ) -> None:
         self._camera, self.words = camera, words
         self.sample_bits, self.exponent = sample_format(words, camera.white_level, most_gain)
-        self.fir = Fir(Setup(camera, shape, 0, 1.0), window)
+        self.fir = Fir(Setup(camera, shape, 0, 1.0, window))
         self.samples = np.empty(shape, np.int32)
         self._out = np.empty((*shape, camera.bands), np.int32)
         self._recent: Recent[Exposure, FixedTaps] = Recent()

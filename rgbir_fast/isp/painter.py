@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from rgbir_fast.arrays import Array, Doubles, Floats
+from rgbir_fast.arrays import Array, Floats
 from rgbir_fast.camera.pattern import INFRARED
-from rgbir_fast.isp.look import _STEPS, HEADROOM, Look, _tone_curve
+from rgbir_fast.isp.look import Look
+from rgbir_fast.isp.tone import POINT, named_table
 from rgbir_fast.solve.jit import inlined, kernel
 from rgbir_fast.solve.lane_memory import load, store
-from rgbir_fast.solve.lanes import LANES, REAL, _unary, broadcast, maximum, minimum, shuffle
+from rgbir_fast.solve.lanes import LANES, REAL, broadcast, maximum, minimum, shuffle, unary
 from tiles.buffers import PerThread
 from tiles.grid import Core
 
@@ -21,16 +22,11 @@ _PIXELS = LANES // _BANDS
 _RUN = 256  # pixels whose places in the tone table are worked out together
 
 
-def _look_as_table(look: Look) -> tuple[Doubles, Array]:
-    """A matrix from the bands to places in a table of tones, and that table."""
-    return np.diag(look.gains) * (_STEPS - 1) / HEADROOM, _tone_curve()
-
-
 class Painter:
     """Gives what `Look.render` does. Any number of threads may paint with it."""
 
     def __init__(self, look: Look) -> None:
-        matrix, self._table = _look_as_table(look)
+        matrix, self._table = look.mixing * (1 << POINT), named_table("soft")
         columns = np.pad(matrix.T, (0, _BANDS - len(matrix)))
         self._columns = np.tile(columns, _PIXELS).astype(np.float32)
         self._steps = PerThread(lambda: np.empty(_BANDS * _RUN + LANES, np.int16))
@@ -44,7 +40,7 @@ class Painter:
 def _spreading(band: int) -> Callable[..., Any]:
     """One band of each of four pixels, in all of that pixel's lanes."""
     order = np.arange(LANES) // _BANDS * _BANDS + band
-    return _unary(REAL, lambda builder, pixels: [shuffle(builder, pixels, pixels, order)])
+    return unary(REAL, lambda builder, pixels: [shuffle(builder, pixels, pixels, order)])
 
 
 _red, _green, _blue, _infrared = map(_spreading, range(_BANDS))

@@ -3,41 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
-from rgbir_fast.arrays import Array, Shape
-from rgbir_fast.camera.model import Camera
-from rgbir_fast.errors import RgbirError
-from rgbir_fast.methods.base import Method
-from rgbir_fast.methods.fir import Fir
-from rgbir_fast.methods.table import method_name
+from rgbir_fast.arrays import Array
 from rgbir_fast.restorer import Restorer
 from tiles.grid import Tile
 from tiles.pool import Pool
 
 Work = Callable[[Tile], None]
-
-
-def make_restorer(
-    camera: Camera, shape: Shape, *, method: str, window: int | str | None = None, **options: Any
-) -> Restorer:
-    """A Restorer, with a choice of window if its method is `fir`."""
-    if window is None:
-        return Restorer(camera, shape, method=method, **options)
-    if method_name(method) != "fir":
-        raise RgbirError(f"{method} has no window; use --method fir, or leave the window out")
-
-    class Windowed(Restorer):
-        def _method_for(self, camera: Camera) -> Method:
-            return self._methods.get(
-                camera._kernel_grid().tobytes(),
-                lambda _: Fir(replace(self._setup, camera=camera), window),
-            )
-
-    return Windowed(camera, shape, method=method, **options)
 
 
 @dataclass

@@ -7,8 +7,10 @@ from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
-from rgbir_fast.camera.profile import _check_version, _parse
 from rgbir_fast.errors import RgbirError, suggest
+from rgbir_fast.text_files import check_version, read_toml
+
+VERSION = 1
 
 
 class Settings(BaseModel):
@@ -20,8 +22,8 @@ Model = TypeVar("Model", bound=Settings)
 
 def read_settings(path: Path, model: type[Model]) -> Model:
     try:
-        document = _parse(path)
-        _check_version(document.pop("version", None))
+        document = read_toml(path)
+        check_version(document.pop("version", None), VERSION)
         return checked(document, model)
     except RgbirError as error:
         raise RgbirError(f"{path}: {error}") from None

@@ -21,6 +21,7 @@ class Setup:
     shape: Shape
     cache_bytes: int
     denoise: float
+    window: int | str | None = None
 
 
 @dataclass(frozen=True, eq=False)

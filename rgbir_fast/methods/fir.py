@@ -32,11 +32,11 @@ MOST_CELLS = 6  # lenses vary slowly, so a finer grid does not call for smaller 
 class Fir:
     """Taps are designed at the nodes of the lens's grid, and each tile has its own blend of them."""
 
-    def __init__(self, setup: Setup, window: int | str | None = None) -> None:
+    def __init__(self, setup: Setup) -> None:
         camera, shape = setup.camera, setup.shape
         grid = camera._kernel_grid()
         self.filter = TapFilter(
-            window_for(camera._mosaic, window), shape, _tile_size(shape, grid.shape[:2])
+            window_for(camera._mosaic, setup.window), shape, _tile_size(shape, grid.shape[:2])
         )
         self.tiles = self.filter.tiles
 

@@ -57,7 +57,7 @@ class Full:
         self._screener = Screener(setup)
         self._optics = optics = self._screener.optics
         self.tiles = optics.tiles
-        self._denoise = setup.denoise
+        self._denoise, self._white_balance = setup.denoise, setup.camera.white_balance
         self._solver = Solver(optics, FIT_PRIOR, setup.cache_bytes * 3 // 4)
         kernels = setup.camera._kernel_grid().mean((0, 1))
         self._mean_kernels = kernels[np.arange(len(BANDS)) % len(kernels)]
@@ -69,7 +69,7 @@ class Full:
     def begin(self, frame: Frame) -> Callable[[Tile], None]:
         factorisation = self._solver.factorisation(frame.exposure)
         recipe = self._recipes.get(frame.exposure, self._recipe)
-        palette = highlights.palette_of(self._cell, frame.exposure)
+        palette = highlights.palette_of(self._cell, frame.exposure, self._white_balance)
 
         def restore_tile(tile: Tile) -> None:
             samples, trust, clipped = self._screener.read(frame, tile)

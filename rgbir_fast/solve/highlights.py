@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rgbir_fast.arrays import Array, Floats, Indices, Shape
+from rgbir_fast.arrays import Array, Doubles, Floats, Indices, Shape
 from rgbir_fast.camera.pattern import Pattern
 from rgbir_fast.solve.exposure import Exposure
 from rgbir_fast.solve.jit import inlined, kernel
@@ -42,7 +42,7 @@ class Palette(NamedTuple):
     filters: Indices  # the filter on each pixel of one cell
     crosstalk: Floats
     unmix: Floats
-    neutral: Floats  # the band means
+    neutral: Floats  # the band means, made grey if the white balance is known
 
 
 class Scratch(NamedTuple):
@@ -64,8 +64,11 @@ def cell_filters(pattern: Pattern) -> Indices:
     return np.ascontiguousarray(pattern.filters((down, across)), np.int32)
 
 
-def palette_of(filters: Indices, exposure: Exposure) -> Palette:
-    matrices = exposure.crosstalk, np.linalg.inv(exposure.crosstalk), exposure.band_means
+def palette_of(filters: Indices, exposure: Exposure, white_balance: Doubles | None) -> Palette:
+    neutral = np.array(exposure.band_means)
+    if white_balance is not None:
+        neutral[:3] = np.mean(neutral[:3] * white_balance) / white_balance
+    matrices = exposure.crosstalk, np.linalg.inv(exposure.crosstalk), neutral
     return Palette(filters, *(np.array(matrix, np.float32, order="C") for matrix in matrices))
 
 

@@ -15,7 +15,7 @@ from rgbir_fast.solve.lanes import COMPLEX, LANES, REAL, VECTOR, intrinsic, part
 _UP = np.arange(LANES)
 
 
-def _address(context: Any, builder: Any, kinds: Any, values: Any) -> Any:
+def address_of(context: Any, builder: Any, kinds: Any, values: Any) -> Any:
     """Of an element, given an array and a tuple of indices."""
     array = context.make_array(kinds[0])(context, builder, values[0])
     indices = [
@@ -25,7 +25,7 @@ def _address(context: Any, builder: Any, kinds: Any, values: Any) -> Any:
     return cgutils.get_item_pointer(context, builder, kinds[0], array, indices)
 
 
-def _vector_at(builder: Any, address: Any, element: Any, number: int = 0) -> Any:
+def vector_at(builder: Any, address: Any, element: Any, number: int = 0) -> Any:
     first = builder.bitcast(address, ir.VectorType(element, LANES).as_pointer())
     return builder.gep(first, [ir.IntType(32)(number)])
 
@@ -35,11 +35,11 @@ def _reader(result: Any, emit: Callable[..., list[Any]]) -> Callable[..., Any]:
 
     def define(_: Any, array: Any, index: Any) -> Any:
         def write(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            address = _address(context, builder, signature.args, values)
+            address = address_of(context, builder, signature.args, values)
             element = context.get_data_type(array.dtype)
 
             def read(number: int) -> Any:
-                vector = builder.load(_vector_at(builder, address, element, number), align=1)
+                vector = builder.load(vector_at(builder, address, element, number), align=1)
                 if array.dtype == types.float32:
                     return vector
                 return (builder.sitofp if array.dtype.signed else builder.uitofp)(vector, VECTOR)
@@ -56,14 +56,14 @@ def _writer(emit: Callable[..., list[Any]]) -> Callable[..., Any]:
 
     def define(_: Any, array: Any, index: Any, value: Any) -> Any:
         def write(context: Any, builder: Any, signature: Any, values: Any) -> None:
-            address = _address(context, builder, signature.args, values)
+            address = address_of(context, builder, signature.args, values)
             element = context.get_data_type(array.dtype)
             for number, vector in enumerate(
                 emit(builder, *parts(context, builder, value, values[2]))
             ):
                 if array.dtype != types.float32:
                     vector = builder.fptosi(vector, ir.VectorType(element, LANES))
-                builder.store(vector, _vector_at(builder, address, element, number), align=1)
+                builder.store(vector, vector_at(builder, address, element, number), align=1)
 
         return types.void(array, index, value), write
 
@@ -96,7 +96,7 @@ store_pairs = _writer(_interleave(np.add.outer(_UP[::2], [0, 1, LANES, LANES + 1
 
 
 def _four_at(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    address = _address(context, builder, signature.args, values)
+    address = address_of(context, builder, signature.args, values)
     return builder.bitcast(address, ir.VectorType(ir.FloatType(), 4).as_pointer())
 
 
@@ -126,7 +126,7 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
 
     def write(context: Any, builder: Any, signature: Any, values: Any) -> None:
         address = builder.bitcast(
-            _address(context, builder, signature.args, values), cgutils.voidptr_t
+            address_of(context, builder, signature.args, values), cgutils.voidptr_t
         )
         word = ir.IntType(32)
         kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, word, word, word])

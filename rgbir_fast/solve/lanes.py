@@ -25,7 +25,7 @@ ComplexLanes: TypeAlias = Any
 
 VECTOR = ir.VectorType(ir.FloatType(), LANES)
 _PAIR = ir.LiteralStructType([VECTOR, VECTOR])
-_FLAGS = ("contract", "nsz")
+FLAGS = ("contract", "nsz")
 
 
 class _LanesType(types.Type):  # type: ignore[misc]
@@ -77,21 +77,21 @@ def whole(builder: Any, vectors: list[Any]) -> Any:
 
 
 def _add(builder: Any, left: list[Any], right: list[Any]) -> list[Any]:
-    sums = [builder.fadd(a, b, flags=_FLAGS) for a, b in zip(left, right, strict=False)]
+    sums = [builder.fadd(a, b, flags=FLAGS) for a, b in zip(left, right, strict=False)]
     return sums + left[len(sums) :] + right[len(sums) :]
 
 
 def _subtract(builder: Any, left: list[Any], right: list[Any]) -> list[Any]:
-    return _add(builder, left, [builder.fneg(part, flags=_FLAGS) for part in right])
+    return _add(builder, left, [builder.fneg(part, flags=FLAGS) for part in right])
 
 
 def _multiply(builder: Any, left: list[Any], right: list[Any]) -> list[Any]:
-    products = [builder.fmul(a, b, flags=_FLAGS) for a in left for b in right]
+    products = [builder.fmul(a, b, flags=FLAGS) for a in left for b in right]
     if len(products) < 4:
         return products
     return [
-        builder.fsub(products[0], products[3], flags=_FLAGS),
-        builder.fadd(products[1], products[2], flags=_FLAGS),
+        builder.fsub(products[0], products[3], flags=FLAGS),
+        builder.fadd(products[1], products[2], flags=FLAGS),
     ]
 
 
@@ -130,7 +130,7 @@ _define_operator(_multiply, operator.mul, operator.imul)
 _define_operator(_divide, operator.truediv, operator.itruediv)
 
 
-def _unary(result: Any, emit: Callable[..., list[Any]]) -> Callable[..., Any]:
+def unary(result: Any, emit: Callable[..., list[Any]]) -> Callable[..., Any]:
     def define(_: Any, value: Any) -> Any:
         def write(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             return whole(builder, emit(builder, *parts(context, builder, value, values[0])))
@@ -140,7 +140,7 @@ def _unary(result: Any, emit: Callable[..., list[Any]]) -> Callable[..., Any]:
     return intrinsic(define)
 
 
-def _binary(result: Any, emit: Callable[..., list[Any]]) -> Callable[..., Any]:
+def binary(result: Any, emit: Callable[..., list[Any]]) -> Callable[..., Any]:
     def define(_: Any, left: Any, right: Any) -> Any:
         def write(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             first = parts(context, builder, left, values[0])
@@ -157,16 +157,16 @@ def call_llvm(builder: Any, name: str, vector: Any) -> Any:
     return builder.call(function, [vector])
 
 
-broadcast = _unary(REAL, lambda builder, x: [x])
-real = _unary(REAL, lambda builder, re, im: [re])
-imag = _unary(REAL, lambda builder, re, im: [im])
-conj = _unary(COMPLEX, lambda builder, re, im: [re, builder.fneg(im, flags=_FLAGS)])
-sqrt = _unary(REAL, lambda builder, x: [call_llvm(builder, "sqrt", x)])
-join = _binary(COMPLEX, lambda builder, re, im: [re, im])
-maximum = _binary(
+broadcast = unary(REAL, lambda builder, x: [x])
+real = unary(REAL, lambda builder, re, im: [re])
+imag = unary(REAL, lambda builder, re, im: [im])
+conj = unary(COMPLEX, lambda builder, re, im: [re, builder.fneg(im, flags=FLAGS)])
+sqrt = unary(REAL, lambda builder, x: [call_llvm(builder, "sqrt", x)])
+join = binary(COMPLEX, lambda builder, re, im: [re, im])
+maximum = binary(
     REAL, lambda builder, a, b: [builder.select(builder.fcmp_ordered(">", a, b), a, b)]
 )
-minimum = _binary(
+minimum = binary(
     REAL, lambda builder, a, b: [builder.select(builder.fcmp_ordered("<", a, b), a, b)]
 )
 

@@ -11,8 +11,8 @@ from numba import types
 from numba.core import cgutils
 from numba.core.registry import cpu_target
 
-from rgbir_fast.solve.lane_memory import _address, _vector_at
-from rgbir_fast.solve.lanes import _FLAGS, LANES, REAL, VECTOR, intrinsic, shuffle
+from rgbir_fast.solve.lane_memory import address_of, vector_at
+from rgbir_fast.solve.lanes import FLAGS, LANES, REAL, VECTOR, intrinsic, shuffle
 
 _WORDS = ir.VectorType(ir.IntType(32), LANES)
 
@@ -45,7 +45,7 @@ def load_repeated(_: Any, array: Any, index: Any, cycle: Any) -> Any:
     """len(cycle) words of 32 bits as they stand, repeated to fill the lanes."""
 
     def write(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address = _address(context, builder, signature.args, values)
+        address = address_of(context, builder, signature.args, values)
         kind = ir.VectorType(ir.FloatType(), len(cycle))
         few = builder.load(builder.bitcast(address, kind.as_pointer()), align=1)
         return shuffle(builder, few, few, np.arange(LANES) % len(cycle))
@@ -59,8 +59,8 @@ def plus_products(_: Any, sums: Any, samples: Any, taps: Any, in_a_lane: Any) ->
 
     def write(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         if len(in_a_lane) == 1:
-            product = builder.fmul(values[1], values[2], flags=_FLAGS)
-            return builder.fadd(values[0], product, flags=_FLAGS)
+            product = builder.fmul(values[1], values[2], flags=FLAGS)
+            return builder.fadd(values[0], product, flags=FLAGS)
         short, long = (ir.VectorType(ir.IntType(bits), 2 * LANES) for bits in (16, 32))
         products = builder.mul(
             *(builder.sext(builder.bitcast(x, short), long) for x in values[1:3])
@@ -89,7 +89,7 @@ def store_pixels(_: Any, array: Any, index: Any, planes: Any, first: Any, bands:
     """Interleave three or four of the `real_locals`, from `first` on, as sixteen pixels."""
 
     def write(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        address = _address(context, builder, signature.args, values)
+        address = address_of(context, builder, signature.args, values)
         start = builder.gep(values[2], [values[3]])
         vectors = [
             builder.load(builder.gep(start, [ir.IntType(32)(n % len(bands))])) for n in range(4)
@@ -97,7 +97,7 @@ def store_pixels(_: Any, array: Any, index: Any, planes: Any, first: Any, bands:
         halves = [shuffle(builder, vectors[n], vectors[n + 1], range(2 * LANES)) for n in (0, 2)]
         order = np.add.outer(np.arange(LANES), LANES * np.arange(len(bands)))
         for number, part in enumerate(order.reshape(-1, LANES)):
-            target = _vector_at(builder, address, ir.FloatType(), number)
+            target = vector_at(builder, address, ir.FloatType(), number)
             builder.store(shuffle(builder, halves[0], halves[1], part), target, align=1)
 
     return types.void(array, index, planes, types.intp, bands), write

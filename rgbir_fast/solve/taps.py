@@ -27,7 +27,7 @@ from rgbir_fast.solve.tap_tables import CENTRE, SHORT_CYCLE, Table, cycle_of, pa
 from rgbir_fast.solve.transport import Source
 from rgbir_fast.solve.window import Window
 from tiles.buffers import PerThread, aligned_zeros
-from tiles.grid import Core, Span, Tile, _core, mirror
+from tiles.grid import Core, Span, Tile, core_of, mirror
 
 MOST_RUNS = 4
 _EVERY_LANE = tuple(range(LANES))
@@ -58,7 +58,7 @@ class TapFilter:
         self.rows = _spans(shape[0], self.size[0], window.radius, down)
         self.columns = _spans(shape[1], self.size[1], window.radius, across)
         pairs = ((rows, columns) for rows in self.rows for columns in self.columns)
-        self.tiles = [Tile(number, *pair, _core(*pair)) for number, pair in enumerate(pairs)]
+        self.tiles = [Tile(number, *pair, core_of(*pair)) for number, pair in enumerate(pairs)]
         # Threads on tiles side by side fight over cache lines, so two rows of tiles take turns.
         count = len(self.columns)
         self.tiles.sort(key=lambda tile: (tile.number // (2 * count), tile.number % count))

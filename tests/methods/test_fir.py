@@ -8,7 +8,6 @@ from support import LOPSIDED, flat_frame, lopsided_kernels, make_camera, rms, te
 
 from rgbir_fast import Restorer, RgbirError, restore
 from rgbir_fast.camera.forward import capture
-from rgbir_fast.isp.restoration import make_restorer
 from rgbir_fast.methods.base import Setup
 from rgbir_fast.methods.fir import Fir
 from rgbir_fast.solve.exposure import Exposure, band_means
@@ -50,7 +49,7 @@ def varied_camera(pattern, **changes):
 def test_it_applies_each_tiles_taps_right_up_to_the_borders(pattern, shape, window):
     camera = varied_camera(pattern)
     counts = np.random.default_rng(0).integers(0, 1024, shape).astype(np.float32)
-    restorer = make_restorer(camera, shape, method="fir", window=window)
+    restorer = Restorer(camera, shape, method="fir", window=window)
     np.testing.assert_allclose(
         restorer(counts + 0.25), plain_fir(counts + 0.25, camera, window), atol=1e-5
     )
@@ -99,9 +98,7 @@ def test_it_tends_to_the_woodbury_solve_as_its_window_grows():
     raw = capture(textured_scene((96, 96)), camera)
     direct = restore(raw, camera, method="direct")
     gaps = [
-        rms(
-            (make_restorer(camera, raw.shape, method="fir", window=n)(raw) - direct)[16:-16, 16:-16]
-        )
+        rms((Restorer(camera, raw.shape, method="fir", window=n)(raw) - direct)[16:-16, 16:-16])
         for n in (5, 9, 15)
     ]
     assert gaps[0] > 2 * gaps[1] > 4 * gaps[2]
@@ -139,7 +136,7 @@ def test_a_result_depends_on_its_frame_alone():
 )
 def test_bad_windows(method, window, message):
     with pytest.raises(RgbirError, match=message):
-        make_restorer(make_camera(), (16, 16), method=method, window=window)
+        Restorer(make_camera(), (16, 16), method=method, window=window)
 
 
 def test_a_processor_without_wide_vectors_gives_the_same(tmp_path):

@@ -1,0 +1,70 @@
+"""Read text and TOML as people save them."""
+
+from __future__ import annotations
+
+import codecs
+from pathlib import Path
+from typing import Any
+
+import tomlkit
+from tomlkit.exceptions import TOMLKitError
+
+from rgbir_fast.errors import RgbirError
+
+LARGEST_TOML = 16 << 20
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """With its keys in lower case. An error's message reads on from the file's name."""
+    return _lower_keys(toml_document(path).unwrap())
+
+
+def toml_document(path: Path) -> tomlkit.TOMLDocument:
+    try:
+        with path.open("rb") as file:
+            data = file.read(LARGEST_TOML + 1)
+    except OSError as error:
+        raise RgbirError(f"cannot be read ({error.strerror}); check its name") from None
+    if len(data) > LARGEST_TOML:
+        raise RgbirError(f"is over {LARGEST_TOML >> 20} MB; give a TOML file")
+    try:
+        return tomlkit.parse(decode_text(data))
+    except (TOMLKitError, RecursionError) as error:
+        raise RgbirError(f"is not valid TOML ({error}); mend that line") from None
+
+
+def decode_text(data: bytes) -> str:
+    """Whatever its encoding, byte-order mark and line endings."""
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encoding = "utf-32"
+    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    elif b"\0" in data[:2]:
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    else:
+        encoding = "utf-8-sig"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError:  # a legacy code page shows only in comments and names
+        text = data.decode("cp1252" if encoding == "utf-8-sig" else encoding, errors="replace")
+    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ").rstrip("\x1a")
+
+
+def _lower_keys(table: dict[str, Any]) -> dict[str, Any]:
+    lowered: dict[str, Any] = {}
+    for key, value in table.items():
+        if key.lower() in lowered:
+            raise RgbirError(f"{key!r} is given twice, in different letter case; keep one")
+        lowered[key.lower()] = _lower_keys(value) if isinstance(value, dict) else value
+    return lowered
+
+
+def check_version(version: object, newest: int) -> None:
+    if isinstance(version, int) and version > newest:
+        raise RgbirError(
+            f"has format version {version}, and this release reads up to {newest};"
+            " upgrade rgbir-fast"
+        )
+    if version != newest:
+        found = "has no version" if version is None else f"has version {version!r}"
+        raise RgbirError(f"{found}; make its first line: version = {newest}")
