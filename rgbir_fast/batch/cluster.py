@@ -55,17 +55,7 @@ def connected(address: str) -> Iterator[Any]:
     with ExitStack() as stack:
         target: Any = address
         if address.lower() == "local":
-            start: Any = distributed.LocalCluster
-            settings = {
-                "threads_per_worker": 1,
-                "memory_limit": 0,
-                "silence_logs": logging.CRITICAL,
-            }
-            target = stack.enter_context(
-                start(
-                    n_workers=usable_cores(), host="127.0.0.1", dashboard_address=None, **settings
-                )
-            )
+            target = stack.enter_context(local_cluster(usable_cores()))
         try:
             client = connect(target, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError, TypeError):
@@ -73,6 +63,21 @@ def connected(address: str) -> Iterator[Any]:
                 f"no Dask scheduler answers at {address}; give tcp://HOST:PORT, or local"
             ) from None
         yield stack.enter_context(client)
+
+
+def local_cluster(workers: int) -> Any:
+    """With no dashboard. Dask still serves HTTP, so that is given a free port on loopback."""
+    import distributed
+
+    start: Any = distributed.LocalCluster
+    return start(
+        n_workers=workers,
+        threads_per_worker=1,
+        memory_limit=0,
+        host="127.0.0.1",
+        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+        silence_logs=logging.CRITICAL,
+    )
 
 
 def run_on(client: Any, jobs: list[Job], resume: bool, developer: Developer, tally: Tally) -> None:

@@ -1,10 +1,10 @@
-import logging
 from pathlib import Path
 
 import numpy as np
 import pytest
 from support import make_camera, textured_scene
 
+from rgbir_fast.batch.cluster import local_cluster
 from rgbir_fast.camera.forward import capture
 
 distributed = pytest.importorskip("distributed")
@@ -15,15 +15,7 @@ COUNT = 40
 
 @pytest.fixture(scope="module")
 def client():
-    settings = {
-        "threads_per_worker": 1,
-        "dashboard_address": None,
-        "silence_logs": logging.CRITICAL,
-    }
-    with (
-        distributed.LocalCluster(n_workers=2, host="127.0.0.1", **settings) as cluster,
-        distributed.Client(cluster, set_as_default=False) as client,
-    ):
+    with local_cluster(2) as cluster, distributed.Client(cluster, set_as_default=False) as client:
         yield client
 
 
