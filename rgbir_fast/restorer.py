@@ -186,7 +186,7 @@ class Restorer:
     def _measure(self, samples: Array) -> tuple[Method, Exposure]:
         camera = self._camera.settle(excerpt([samples], self._shape, self._camera._mosaic))
         method = self._stated_method if camera is self._camera else self._method_for(camera)
-        return method, Exposure.of(camera, band_means(samples, camera))
+        return method, Exposure.of(camera, band_means(samples, camera, self._pool))
 
     def _settled(self) -> Camera:
         camera = self._camera

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -11,9 +12,11 @@ from rgbir_fast.arrays import Array, Doubles
 from rgbir_fast.camera.model import Camera
 from rgbir_fast.camera.pattern import BANDS
 from rgbir_fast.solve.transport import sum_rows
+from tiles.pool import Pool
 
 DIMMEST = 1e-3  # no band is taken to be darker than this share of full scale
 STEPS_A_STOP = 4  # levels are rounded to these, so that video reuses its factorisations
+_PARTS = 4  # of a frame, summed apart; fixed, so that no rounding depends on the threads
 
 
 @dataclass(frozen=True)
@@ -46,20 +49,31 @@ class Exposure:
         return self.shot * self.brightness + self.read
 
 
-def band_means(frame: Array, camera: Camera) -> Doubles:
+def band_means(frame: Array, camera: Camera, pool: Pool | None = None) -> Doubles:
     """C⁻¹ times each filter's mean, on a scale of 0 to 1, for a settled camera."""
-    return band_means_of_strips([frame], frame.shape[1], camera)
+    (height, width), period = frame.shape, camera._mosaic.period[0]
+    step = period * math.ceil(height / (period * _PARTS))
+    sums = np.zeros((_PARTS, period, width))
+    (pool or Pool(1)).run(
+        lambda n: sum_rows(frame[n * step : (n + 1) * step], sums[n]), range(_PARTS)
+    )
+    return _unmixed(sums.sum(0), height, camera)
 
 
 def band_means_of_strips(strips: Iterable[Array], width: int, camera: Camera) -> Doubles:
-    assert camera.crosstalk is not None
-    pattern = camera._mosaic
-    totals, height = np.zeros((pattern.period[0], width)), 0
+    totals, height = np.zeros((camera._mosaic.period[0], width)), 0
     for strip in strips:
         sums = np.zeros_like(totals)
         sum_rows(strip, sums)
         totals += np.roll(sums, height, 0)
         height += len(strip)
+    return _unmixed(totals, height, camera)
+
+
+def _unmixed(totals: Doubles, height: int, camera: Camera) -> Doubles:
+    """From the sums of a frame's rows, one for each row of the pattern."""
+    assert camera.crosstalk is not None
+    pattern, width = camera._mosaic, totals.shape[1]
     rows = np.bincount(np.arange(height) % len(totals))
     filters = pattern.filters((len(totals), width)).ravel()
     counts = np.bincount(filters, totals.ravel()) / np.bincount(filters, rows.repeat(width))

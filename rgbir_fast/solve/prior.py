@@ -24,8 +24,8 @@ class Prior(Protocol):
 
 
 def gradient_power(down: Doubles, across: Doubles) -> Doubles:
-    """|∇|² at each frequency, kept off zero so that its inverse exists at DC."""
-    return np.asarray(4 - 2 * np.cos(down) - 2 * np.cos(across) + 1e-4)
+    """|∇|² at each frequency, kept off zero so that its inverse stays in float32's reach at DC."""
+    return np.asarray(4 - 2 * np.cos(down) - 2 * np.cos(across) + 1e-3)
 
 
 @dataclass(frozen=True)

@@ -25,7 +25,7 @@ LEAST_HALO = 8
 
 def halo_for(camera: Camera) -> int:
     """Deblurring draws on samples from further away than the blur itself reaches."""
-    return max(LEAST_HALO, 2 * reach(camera._kernel_grid()))
+    return max(LEAST_HALO, 5 * reach(camera._kernel_grid()) // 2 - 2)
 
 
 class Optics:

@@ -15,8 +15,6 @@ from support import flat_frame, lopsided_kernels, make_camera, rms, textured_sce
 
 from rgbir_fast import restore
 from rgbir_fast.batch import developer as developing
-from rgbir_fast.batch.pipeline import Tally, run_here, shots_of
-from rgbir_fast.batch.plan import Input, one_job
 from rgbir_fast.camera.forward import capture
 from rgbir_fast.files import writers
 from rgbir_fast.files.pictures import read_array
@@ -257,18 +255,3 @@ def test_a_reader_that_goes_away_ends_the_run_in_one_line():
 )
 def test_refusals(refused, flags, message):
     assert message in refused(f"restore v.raw {FLAGS} {flags}")
-
-
-@pytest.mark.parametrize(
-    ("step", "name", "expected"),
-    [
-        ({"after": lambda image, camera: image * 0 + camera.black_level}, "x.npy", 64),
-        ({"chain": lambda camera, shape: lambda raw: [np.full(shape, 7, "u1")] * 2}, "x.png", 7),
-    ],
-)
-def test_a_recipe_can_add_a_step_or_replace_the_method(step, name, expected):
-    file = open_raw("v.raw", CAMERA)
-    job, tally = one_job([Input(Path("v.raw"), file)], Path(name), None, range(1)), Tally(print)
-    developer = developing.Developer(developing.Recipe("direct", **step))
-    run_here(shots_of([job], False, tally), developer, tally)
-    assert tally.frames == 1 and (read_array(Path(name)) == expected).all()

@@ -16,7 +16,7 @@ from tiles.grid import mirror
 
 def plain_fir(raw, camera, window=None):
     """What the kernel computes."""
-    fir = Fir(Setup(camera, raw.shape, 0, 1.0), window)
+    fir = Fir(Setup(camera, raw.shape, 0, 1.0, window))
     sets = fir.taps(Exposure.of(camera, band_means(raw.astype(np.float32), camera)))
     window, (height, width), (down, across) = fir.filter.window, raw.shape, camera._mosaic.period
     y, x = np.indices(raw.shape)

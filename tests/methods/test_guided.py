@@ -77,7 +77,7 @@ def test_the_smallest_picture_gives_finite_values(scene, settings):
 
 def test_restored_infrared_that_is_far_out_of_focus_gains(scene):
     camera = make_camera(defocus=5.0)
-    image = restore(capture(0.45 * scene, camera), camera.replace(defocus=None), method="direct")
+    image = restore(capture(0.45 * scene, camera), camera.replace(defocus=0), method="direct")
     sharp = deblur_infrared(image)
     np.testing.assert_array_equal(sharp[..., :3], image[..., :3])
     assert rms((sharp / 0.45 - scene)[..., 3]) < 0.8 * rms((image / 0.45 - scene)[..., 3])
