@@ -47,8 +47,7 @@ class _Scratch(NamedTuple):
     noise: Floats
     tolerance: Floats
     line: Floats
-    differences: Floats
-    weights: Floats
+    edges: edge_filter.Scratch
     lines: colour_lines.Scratch
 
 
@@ -97,10 +96,10 @@ class Full:
 
 def _new_scratch(size: Shape) -> _Scratch:
     height, width = size
-    ring = edge_filter.RING
-    shapes = (height, 4), (height, 4), (height, 1), (height, 1), (1, 1), (ring, 4), (ring, 4)
+    shapes = (height, 4), (height, 4), (height, 1), (height, 1), (1, 1)
+    stacks = [new_stack(*shape, width) for shape in shapes]
     return _Scratch._make(
-        [*(new_stack(*shape, width) for shape in shapes), colour_lines.new_scratch(width)]
+        [*stacks, edge_filter.new_scratch(width), colour_lines.new_scratch(width)]
     )
 
 
@@ -130,7 +129,7 @@ def _refine(
         follow_colour_lines(bands, noise, recipe.errors, lines, scratch.lines, spare, tolerance)
         bands, spare = spare, bands
         for step in edges:
-            avoid_edges(bands, tolerance, step, scratch.differences, scratch.weights, spare)
+            avoid_edges(bands, tolerance, step, scratch.edges, spare)
             bands, spare = spare, bands
     pack(bands, recipe.blend[1], True, planes)
     scatter(planes, core, out)

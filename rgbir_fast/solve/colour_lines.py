@@ -17,13 +17,24 @@ from rgbir_fast.arrays import Floats
 from rgbir_fast.solve.jit import inlined, kernel
 from rgbir_fast.solve.lane_memory import load, real_locals, store
 from rgbir_fast.solve.lanes import LANES, broadcast, maximum
-from rgbir_fast.solve.planes import PAD, end_of, new_stack, pad_row, tent_across, tent_row, wrapped
+from rgbir_fast.solve.planes import (
+    FOUR,
+    ONE,
+    PAD,
+    TEN,
+    end_of,
+    new_stack,
+    pad_row,
+    runs_in,
+    sized,
+    tent_across,
+    tent_row,
+    wrapped,
+)
 
 RING = 8  # rows of scratch, used in a circle
 DARK_GREY = 0.003  # added to a colour, so that black has a direction too
 RIDGE = 1e-5  # the share by which the diagonal of S + N is raised, to keep it invertible in float32
-
-_BANDS = (0, 1, 2, 3)
 
 
 class Tolerance(NamedTuple):
@@ -51,12 +62,12 @@ class Scratch(NamedTuple):
     base: Floats
     products: Floats
     line: Floats
+    runs: tuple[int, ...]
 
 
 def new_scratch(width: int) -> Scratch:
-    return Scratch(
-        *(new_stack(*shape, width) for shape in ((RING, 4), (RING, 4), (RING, 10), (1, 10)))
-    )
+    soft, base, products = (new_stack(RING, channels, width) for channels in (4, 4, 10))
+    return Scratch(soft, base, products, new_stack(1, 10, width), runs_in(width))
 
 
 @kernel
@@ -73,7 +84,12 @@ def follow_colour_lines(
 
     The stack `tolerance` is filled in for `avoid_edges`, since its terms are at hand here.
     """
-    soft, base, products, line = scratch
+    runs = scratch.runs
+    bands, out = sized(bands, FOUR, runs), sized(out, FOUR, runs)
+    noise, tolerance = sized(noise, ONE, runs), sized(tolerance, ONE, runs)
+    soft, base = sized(scratch.soft, FOUR, runs), sized(scratch.base, FOUR, runs)
+    products, line = sized(scratch.products, TEN, runs), sized(scratch.line, TEN, runs)
+    scratch = Scratch(soft, base, products, line, runs)
     for y in range(-8, bands.shape[0]):
         rows = wrapped(bands, y + 3), wrapped(bands, y + 4), wrapped(bands, y + 5)
         tent_row(bands, rows, 1, line, soft, _slot(y + 4))
@@ -101,7 +117,7 @@ def _slot(y: int) -> int:
 @inlined
 def _multiply_details(bands: Floats, y: int, fine_share: float, scratch: Scratch) -> None:
     here, slot = wrapped(bands, y), _slot(y)
-    detail = real_locals(_BANDS)
+    detail = real_locals(FOUR)
     for x in range(0, bands.shape[2], LANES):
         for b in range(4):
             soft = load(scratch.soft, (slot, b, x))
@@ -125,8 +141,8 @@ def _filter_row(
     tolerance: Floats,
 ) -> None:
     slot = _slot(y)
-    total, error = real_locals(_BANDS, _BANDS), real_locals(_BANDS, _BANDS)
-    colour, detail, weighted = real_locals(_BANDS), real_locals(_BANDS), real_locals(_BANDS)
+    total, error = real_locals(FOUR, FOUR), real_locals(FOUR, FOUR)
+    colour, detail, weighted = real_locals(FOUR), real_locals(FOUR), real_locals(FOUR)
     for x in range(PAD, end_of(bands), LANES):
         power = length = brightness = broadcast(0)
         for b in range(4):

@@ -11,7 +11,17 @@ from rgbir_fast.arrays import Floats
 from rgbir_fast.solve.jit import inlined, kernel
 from rgbir_fast.solve.lane_memory import load, store
 from rgbir_fast.solve.lanes import LANES, Lanes, broadcast, maximum
-from rgbir_fast.solve.planes import PAD, end_of, pad_row, wrapped
+from rgbir_fast.solve.planes import (
+    FOUR,
+    ONE,
+    PAD,
+    end_of,
+    new_stack,
+    pad_row,
+    runs_in,
+    sized,
+    wrapped,
+)
 
 RING = 16  # rows of scratch, used in a circle: more than the widest step, and a power of two
 
@@ -31,19 +41,33 @@ class EdgeStep(NamedTuple):
     shading: float  # and this much more of the part that changes brightness but not hue
 
 
+class Scratch(NamedTuple):
+    """Stacks of RING rows, with a channel for each of four directions."""
+
+    differences: Floats
+    weights: Floats
+    runs: tuple[int, ...]
+
+
+def new_scratch(width: int) -> Scratch:
+    return Scratch(new_stack(RING, 4, width), new_stack(RING, 4, width), runs_in(width))
+
+
 @kernel
 def avoid_edges(
-    bands: Floats,
-    tolerance: Floats,
-    settings: EdgeStep,
-    differences: Floats,
-    weights: Floats,
-    out: Floats,
+    bands: Floats, tolerance: Floats, settings: EdgeStep, scratch: Scratch, out: Floats
 ) -> None:
-    """`differences` and `weights` are stacks of RING rows and four directions, for scratch.
-
-    Two pixels weigh each other alike, so each works out only the weights to the right and below.
-    """
+    """Two pixels weigh each other alike, so each works out only the weights to the right and below."""
+    runs = scratch.runs
+    bands, out, tolerance = (
+        sized(bands, FOUR, runs),
+        sized(out, FOUR, runs),
+        sized(tolerance, ONE, runs),
+    )
+    differences, weights = (
+        sized(scratch.differences, FOUR, runs),
+        sized(scratch.weights, FOUR, runs),
+    )
     step = settings.step
     for y in range(-step - 2, bands.shape[0]):
         _compare_row(bands, y + 1, step, differences)

@@ -6,18 +6,44 @@ periodic: rows wrap by their index, and the padding repeats the other end of eac
 
 from __future__ import annotations
 
+from typing import Any
+
+from numba.core import cgutils
+
 from rgbir_fast.arrays import Floats
 from rgbir_fast.solve.jit import inlined, kernel
 from rgbir_fast.solve.lane_memory import load, load_complex, store, store_complex
-from rgbir_fast.solve.lanes import LANES, Lanes, imag, join, real
+from rgbir_fast.solve.lanes import LANES, Lanes, imag, intrinsic, join, real
 from tiles.buffers import aligned_zeros
 
 PAD = LANES
+ONE, FOUR, TEN = (tuple(range(channels)) for channels in (1, 4, 10))  # for `sized`
 
 
 def new_stack(height: int, channels: int, width: int) -> Floats:
     stack: Floats = aligned_zeros((height, channels, width + 2 * PAD))
     return stack
+
+
+def runs_in(width: int) -> tuple[int, ...]:
+    return tuple(range(width // LANES))
+
+
+@intrinsic
+def sized(_: Any, stack: Any, channels: Any, runs: Any) -> Any:
+    """The same stack, whose channels and runs of lanes are as many as these tuples are long.
+
+    Tuples' lengths are known when compiling, so its addresses become constant offsets. Rows are
+    short, and working addresses out would take a third of a filter's time.
+    """
+
+    def write(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        array = context.make_array(stack)(context, builder, values[0])
+        for axis, side in (1, len(channels)), (2, len(runs) * LANES + 2 * PAD):
+            array.shape = builder.insert_value(array.shape, cgutils.intp_t(side), axis)
+        return array._getvalue()
+
+    return stack(stack, channels, runs), write
 
 
 @inlined

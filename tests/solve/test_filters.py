@@ -33,8 +33,8 @@ def test_avoid_edges(settings):
     along = colour * (colour * removed).sum(-1, keepdims=True) / (colour**2).sum(-1, keepdims=True)
     expected = mean + settings.keep * removed + settings.shading * along
 
-    out, rings = empty_like(IMAGE), [new_stack(edge_filter.RING, 4, SHAPE[1]) for _ in range(2)]
-    edge_filter.avoid_edges(as_stack(IMAGE), as_stack(MAP), settings, *rings, out)
+    out, scratch = empty_like(IMAGE), edge_filter.new_scratch(SHAPE[1])
+    edge_filter.avoid_edges(as_stack(IMAGE), as_stack(MAP), settings, scratch, out)
     np.testing.assert_allclose(out, as_stack(expected), atol=1e-5)
 
 
