@@ -19,14 +19,20 @@ def read_toml(path: Path) -> dict[str, Any]:
     return _lower_keys(toml_document(path).unwrap())
 
 
-def toml_document(path: Path) -> tomlkit.TOMLDocument:
+def read_limited(path: Path, most: int, mend: str) -> bytes:
+    """A file that should be small. An error's message reads on from the file's name."""
     try:
         with path.open("rb") as file:
-            data = file.read(LARGEST_TOML + 1)
+            data = file.read(most + 1)
     except OSError as error:
         raise RgbirError(f"cannot be read ({error.strerror}); check its name") from None
-    if len(data) > LARGEST_TOML:
-        raise RgbirError(f"is over {LARGEST_TOML >> 20} MB; give a TOML file")
+    if len(data) > most:
+        raise RgbirError(f"is over {most >> 20} MB; {mend}")
+    return data
+
+
+def toml_document(path: Path) -> tomlkit.TOMLDocument:
+    data = read_limited(path, LARGEST_TOML, "give a TOML file")
     try:
         return tomlkit.parse(decode_text(data))
     except (TOMLKitError, RecursionError) as error:
