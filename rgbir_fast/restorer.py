@@ -24,6 +24,7 @@ from tiles.strips import at_top, windows
 
 MOST_THREADS = 1024
 MOST_DENOISE = 4.0
+BRIGHTEST = 3.0  # of full scale, as a frame's mean: no sensor gives that
 
 
 class Restorer:
@@ -186,7 +187,13 @@ class Restorer:
     def _measure(self, samples: Array) -> tuple[Method, Exposure]:
         camera = self._camera.settle(excerpt([samples], self._shape, self._camera._mosaic))
         method = self._stated_method if camera is self._camera else self._method_for(camera)
-        return method, Exposure.of(camera, band_means(samples, camera, self._pool))
+        exposure = Exposure.of(camera, band_means(samples, camera, self._pool))
+        if exposure.brightness > BRIGHTEST:
+            raise RgbirError(
+                f"the samples average {exposure.brightness:.0f} times full scale; check the camera's"
+                " bit_depth, and the frame's byte order and alignment"
+            )
+        return method, exposure
 
     def _settled(self) -> Camera:
         camera = self._camera

@@ -100,6 +100,7 @@ def test_progress_counts_every_tile(shot):
         (np.zeros((16, 16, 3)), "colour picture"),
         (np.full((16, 16), np.nan), "NaN"),
         (np.full((16, 16), 1e300), "infinite"),
+        (np.full((16, 16), 300 * 64), "times full scale"),
         (np.zeros(16), "height, width"),
         (np.zeros((2, 16)), "at least 4x4"),
         (np.zeros((16, 16), complex), "integers or floats"),

@@ -28,7 +28,6 @@ from tiles.store import Recent
 
 Progress: TypeAlias = Callable[[float], None]  # takes the share of a frame that is done
 
-BLANK = 0.002  # of full scale: a frame this dark shows nothing to expose for
 _LARGE_FRAME_CACHE_MB = 64  # no cache could hold all its tiles, so a larger one gains little
 
 
@@ -72,14 +71,10 @@ class Developer:
     def bayer(self, file: RawFile) -> Bayer:
         return Bayer.for_camera(file._linear_levels(), self.recipe.bayer)
 
-    def fit_look(self, file: RawFile, first: int) -> Look:
-        """On frame 0. If that is blank, on the `first` one wanted, or else on the middle one."""
+    def fit_look(self, file: RawFile) -> Look:
+        """On the frame that the camera was settled on."""
         camera, recipe = self.prepare(file), self.recipe
-        numbers = [0] if file._is_pipe else [0, min(first, len(file) - 1), len(file) // 2]
-        for number in dict.fromkeys(numbers):
-            raw = excerpt(file.strips(number), file.shape, camera._mosaic)
-            if raw.mean() - camera.black_level > BLANK * (camera.white_level - camera.black_level):
-                break
+        raw = excerpt(file.strips(file._telling or 0), file.shape, camera._mosaic)
         restorer = self._bench(file).restorer
         if raw.shape != file.shape:
             camera = camera.replace(defects=None)  # they lie elsewhere in an excerpt

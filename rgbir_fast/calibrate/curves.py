@@ -12,7 +12,7 @@ import numpy as np
 
 from rgbir_fast.arrays import Doubles
 from rgbir_fast.errors import RgbirError
-from rgbir_fast.text_files import decode_text
+from rgbir_fast.text_files import decode_text, read_limited
 
 LARGEST_FILE = 16 << 20
 FEWEST_ROWS = 8
@@ -38,15 +38,9 @@ def read_curves(path: Path) -> tuple[Doubles, dict[str, Doubles]]:
 
 
 def _rows(path: Path) -> list[list[str]]:
-    try:
-        with path.open("rb") as file:
-            data = file.read(LARGEST_FILE + 1)
-    except OSError as error:
-        raise RgbirError(f"cannot be read ({error.strerror}); check its name") from None
+    data = read_limited(path, LARGEST_FILE, _WANTED)
     if data.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):
         raise RgbirError("is a workbook; save the sheet as CSV")
-    if len(data) > LARGEST_FILE:
-        raise RgbirError(f"is over {LARGEST_FILE >> 20} MB; {_WANTED}")
     lines = (
         unicodedata.normalize("NFKC", decode_text(data)).lower().replace("\ufeff", "").split("\n")
     )

@@ -11,6 +11,7 @@ TYPICAL_NOISE = (1e-4, 1e-6)  # for a frame too small or too clipped to tell
 LEVELS = 12
 FEWEST_PATCHES = 16  # at one level of brightness
 SMOOTHEST_SHARE = 0.25
+NOISY_SHARE = 0.5  # of the patches vary, unless the frame is free of noise
 
 
 def estimate_noise(blocks: Doubles) -> tuple[float, float]:
@@ -23,6 +24,9 @@ def estimate_noise(blocks: Doubles) -> tuple[float, float]:
     rows, columns = blocks.shape[-2:]
     patches = blocks.reshape(-1, rows, columns)
     patches = patches[patches.max((1, 2)) < NEARLY_CLIPPED]
+    varying = np.ptp(patches, axis=(1, 2)) > 0
+    if varying.sum() > NOISY_SHARE * len(varying):  # then the rest are padding, or crushed to black
+        patches = patches[varying]
     if min(rows, columns) < 4 or len(patches) < FEWEST_PATCHES:
         return TYPICAL_NOISE
     power = (_cosines(rows) @ patches @ _cosines(columns).T) ** 2

@@ -49,9 +49,7 @@ def compare(
     bits: options.Bits = None,
     black: options.Black = None,
     white: options.White = None,
-    defocus: Annotated[
-        float | None, typer.Option(metavar="PIXELS", help="Radius of the IR blur disc.")
-    ] = None,
+    defocus: options.Defocus = None,
     exposure: Annotated[
         float, typer.Option(metavar="X", help="The share of full scale that a scene's white gives.")
     ] = 0.45,

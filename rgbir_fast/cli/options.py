@@ -40,6 +40,16 @@ White = Annotated[
 Size = Annotated[
     str | None, typer.Option("--size", metavar="WxH", help="Frame size, for a file with no header.")
 ]
+Defocus = Annotated[
+    float | None, typer.Option("--defocus", metavar="PIXELS", help="Radius of the IR blur disc.")
+]
+Light = Annotated[
+    str | None, typer.Option("--light", metavar="NAME", help="One of the profile's named lights.")
+]
+Distance = Annotated[
+    float | None,
+    typer.Option("--distance", metavar="METRES", help="For a profile with a lens model."),
+]
 MethodName = Annotated[str, typer.Option("--method", metavar="M", help=f"{', '.join(METHODS)}.")]
 Threads = Annotated[
     int | None, typer.Option("--threads", metavar="N", help="By default, one for each core.")

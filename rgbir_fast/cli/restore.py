@@ -32,13 +32,8 @@ def restore(
         ),
     ],
     profile: options.Profile = None,
-    light: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Use the profile's crosstalk for this light.")
-    ] = None,
-    distance: Annotated[
-        float | None,
-        typer.Option(metavar="METRES", help="Use the profile's lens at this distance."),
-    ] = None,
+    light: options.Light = None,
+    distance: options.Distance = None,
     method: Annotated[
         str | None,
         typer.Option(metavar="M", help=f"{', '.join(METHODS)}. By default, {DEFAULT_METHOD}."),

@@ -30,6 +30,8 @@ from rgbir_fast.files.sinks import Sink, check_outputs, folder_suffix
 from rgbir_fast.files.sources import find_inputs
 from rgbir_fast.isp.recipe import Recipe as IspRecipe
 
+_MOST_BLANK_FILES = 16  # are passed over in search of a frame to settle on
+
 
 @dataclass(frozen=True)
 class Request:
@@ -137,27 +139,33 @@ def _plan(request: Request, inputs: list[Input], outcome: Outcome) -> list[Job]:
 
 
 def _settle(request: Request, inputs: list[Input], sink: Sink, outcome: Outcome) -> Developer:
-    """The camera and the look come from the first input that can be read, and serve every frame."""
+    """The camera and the look come from the first input that shows something, and serve every frame."""
     recipe = request.recipe
     wants_look = sink.kind == "dng" or {"colour", "ir"} & {*sink.parts}
-    first = None
+    readable: list[RawFile] = []
     for path, file in inputs:
-        if file is not None and first is None:
+        if file is not None and len(readable) < _MOST_BLANK_FILES:
             with outcome.blaming(path):
                 deque(file.strips(0), 0)  # a frame that would be refused settles nothing
-                file._check_pattern()
-                recipe, first = replace(recipe, estimates=file._estimates()), file
-    outcome.require(first is not None)
-    assert first is not None
+                shows_something = file._telling is not None
+                readable.insert(0 if shows_something else len(readable), file)
+                if shows_something:
+                    break
+    outcome.require(bool(readable))
+    first = readable[0]
+    first._check_pattern()
+    recipe = replace(recipe, estimates=first._estimates())
     developer = Developer(recipe)
     settled = developer.prepare(first)
     outcome.tell_notes(inputs)
-    for line in assumptions(
-        request.profile, first.camera, settled, "estimated from the first frame"
-    ):
+    is_first = not first._telling and len(readable) == 1
+    source = "the first frame" if is_first else f"frame {first._telling or 0} of {first._path}"
+    for line in assumptions(request.profile, first.camera, settled, f"estimated from {source}"):
         say(line)
+    if first._telling is None and (recipe.estimates or wants_look):
+        say("warning: the frames tried are blank, so estimates and exposure may not suit others.")
     if wants_look:
-        developer.recipe = replace(recipe, look=developer.fit_look(first, request.frames.start))
+        developer.recipe = replace(recipe, look=developer.fit_look(first))
     return developer
 
 

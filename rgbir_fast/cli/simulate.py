@@ -26,9 +26,7 @@ def simulate(
     bits: options.Bits = None,
     black: options.Black = None,
     white: options.White = None,
-    defocus: Annotated[
-        float | None, typer.Option(metavar="PIXELS", help="Radius of the IR blur disc.")
-    ] = None,
+    defocus: options.Defocus = None,
     exposure: Annotated[
         float, typer.Option(metavar="X", help="The share of full scale that white in RGB gives.")
     ] = 0.45,
@@ -39,12 +37,8 @@ def simulate(
         bool,
         typer.Option("--linear", help="Integer pictures are linear, not sRGB. Floats always are."),
     ] = False,
-    light: Annotated[
-        str | None, typer.Option(metavar="NAME", help="One of the profile's lights.")
-    ] = None,
-    distance: Annotated[
-        float | None, typer.Option(metavar="METRES", help="For a profile with a lens model.")
-    ] = None,
+    light: options.Light = None,
+    distance: options.Distance = None,
     seed: Annotated[int, typer.Option(metavar="N", help="For the noise.")] = 0,
 ) -> None:
     """Make the raw frame that a camera would record of a scene.
@@ -81,7 +75,8 @@ def simulate(
     camera = with_typical_sensor(stated).replace(
         size=(width, height), black_level=stated.black_level
     )
-    write_array(output, capture(scene, camera, seed))
+    raw = capture(scene, camera, seed)
+    write_array(output, raw.astype("u1") if (camera.bit_depth or 16) <= 8 else raw)
     camera.save(saved)
     for line in assumptions(profile, stated, camera, "a typical sensor's"):
         say(line)

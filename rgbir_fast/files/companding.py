@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from rgbir_fast.arrays import Array, Doubles, Floats
 from rgbir_fast.errors import RgbirError
-from rgbir_fast.text_files import decode_text
+from rgbir_fast.text_files import decode_text, read_limited
 
 LARGEST_TABLE = 4 << 20
 
@@ -76,12 +76,9 @@ def _parse(text: str) -> list[list[float]]:
 
 def _read(path: Path) -> list[list[float]]:
     try:
-        with path.open("rb") as file:
-            data = file.read(LARGEST_TABLE + 1)
-    except OSError as error:
-        raise RgbirError(f"cannot read {path} ({error.strerror}); {_HINT}") from None
-    if len(data) > LARGEST_TABLE:
-        raise RgbirError(f"{path} is over {LARGEST_TABLE >> 20} MB; {_HINT}")
+        data = read_limited(path, LARGEST_TABLE, _HINT)
+    except RgbirError as error:
+        raise RgbirError(f"{path} {error}") from None
     points: list[list[float]] = []
     for number, line in enumerate(decode_text(data).splitlines(), 1):
         cells = _cells(line.partition("#")[0])

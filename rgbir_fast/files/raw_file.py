@@ -7,7 +7,8 @@ import operator
 import os
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import count, takewhile
+from functools import cached_property
+from itertools import chain, count, takewhile
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,7 @@ from numpy.typing import ArrayLike
 
 from rgbir_fast.arrays import Array
 from rgbir_fast.camera.frame import LARGE_FRAME, as_strips, check_shape, excerpt
-from rgbir_fast.camera.levels import check_levels, likely_scale
+from rgbir_fast.camera.levels import check_levels, is_blank, likely_scale
 from rgbir_fast.camera.likeness import likelier_pattern
 from rgbir_fast.camera.model import Camera
 from rgbir_fast.camera.pattern import Pattern
@@ -31,6 +32,7 @@ from rgbir_fast.files.reading import LEVELS, Reading
 from rgbir_fast.files.sources import open_clip, reader_for, words_of
 
 _STRIP_PIXELS = 1 << 21
+_FIRST_TRIED = (0, 1, 2, 4, 8)  # frames, for one that is not blank; a pipe must hold all of them
 
 
 def open_raw(
@@ -203,21 +205,39 @@ class RawFile:
         """Equal for files of one reading that have the same camera."""
         return *sorted(self._sensor.items()), self._clip.shape
 
+    @cached_property
+    def _telling(self) -> int | None:
+        """The frame to estimate from: 0, unless that is blank. None if all that were tried are."""
+        later = [] if self._is_pipe else [len(self) // 2, len(self) - 1]
+        numbers = takewhile(self._clip.has, _FIRST_TRIED)
+        for number in chain(numbers, (n for n in later if n > _FIRST_TRIED[-1])):
+            if not is_blank(self._sample_of(number), self._linear_levels()):
+                return number
+        return None
+
     def _sample(self) -> Array:
-        """Frame 0 as the sensor has it, so that no crop or flip changes what is estimated."""
+        return self._sample_of(self._telling or 0)
+
+    def _sample_of(self, number: int) -> Array:
+        """A frame as the sensor has it, so that no crop or flip changes what is estimated."""
         shape, axes, part = self._clip.shape, self._reading.flipped, self._crop
         pattern = self._levels._mosaic
-        strips = self._strips(0, Crop.of(None, shape), -(-_STRIP_PIXELS // shape[1]), check=False)
+        strips = self._strips(
+            number, Crop.of(None, shape), -(-_STRIP_PIXELS // shape[1]), check=False
+        )
         frame = excerpt(strips, shape, mirrored(pattern, shape, axes))
         if shape[0] * shape[1] <= LARGE_FRAME:
             frame = without_foreign_rows(frame, part.top, part.top + part.height, pattern.period[0])
+            frame = without_foreign_rows(
+                frame.T, part.left, part.left + part.width, pattern.period[1]
+            ).T
         else:  # whole periods were taken, so the last pixel may have another phase than the frame's
             ends = [(frame.shape[n] - shape[n]) % pattern.period[n] * (n in axes) for n in (0, 1)]
             frame = frame[: frame.shape[0] - ends[0], : frame.shape[1] - ends[1]]
         return np.flip(frame, axes)
 
     def _estimates(self) -> dict[str, Any]:
-        """The arguments of Camera that settling on frame 0 gives."""
+        """The arguments of Camera that settling gives."""
         stated = self._sensor_camera()
         settled = stated.settle(self._sample())._arguments
         return {

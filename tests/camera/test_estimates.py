@@ -44,6 +44,14 @@ def test_noise_is_found_among_detail(pattern, shot, read):
     assert found.shot * 0.25 + found.read == pytest.approx(shot * 0.25 + read, rel=0.25)
 
 
+def test_padding_does_not_hide_the_noise():
+    camera = make_camera(shot=1e-3)
+    raw = capture(np.full((256, 256, 4), 0.15), camera)
+    raw[:, :64] = 64
+    found = camera.replace(shot=None, read=None).settle(raw)
+    assert found.shot * 0.25 + found.read == pytest.approx(2.5e-4, rel=0.25)
+
+
 def test_what_is_stated_stays():
     camera = make_camera(read=3e-6).replace(shot=None)
     settled = camera.settle(capture(textured_scene((64, 64)), camera))

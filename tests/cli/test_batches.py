@@ -110,6 +110,21 @@ def test_a_blank_first_frame_does_not_set_the_exposure(rgbir):
     assert 80 < read_array(Path("x_00001.png")).mean() < 170
 
 
+@pytest.mark.parametrize("level", [64, 1023])
+@pytest.mark.parametrize("inputs", ["both.raw", "blank.raw v.raw"])
+def test_blank_frames_settle_nothing(rgbir, level, inputs):
+    blank = np.full_like(FRAMES[0], level)
+    np.stack([blank, *FRAMES]).tofile("both.raw")
+    blank.tofile("blank.raw")
+    bare = (
+        f"--size {blank.shape[1]}x{blank.shape[0]} --pattern {CAMERA.pattern} --bits 10 --black 64"
+    )
+    rgbir(f"restore v.raw {bare} --frames 0 -o alone.png")
+    assert "estimated from frame" in rgbir(f"restore {inputs} {bare} --frames 1 -o x.png")
+    np.testing.assert_array_equal(read_array(Path("x.png")), read_array(Path("alone.png")))
+    assert "are blank" in rgbir(f"restore blank.raw {bare} -o blank.png")
+
+
 def test_mp4_holds_the_pictures(rgbir):
     av = pytest.importorskip("av")
     rgbir(f"restore v.raw {FLAGS} -o x.png")

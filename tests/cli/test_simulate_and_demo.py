@@ -28,6 +28,12 @@ def test_a_simulated_frame_restores_with_its_profile(rgbir, scene, name):
     assert rms(np.load("back.npy") / [0.45, 0.45, 0.45, 0.3] - scene) < 0.25 * scene.std()
 
 
+def test_an_8_bit_dump_has_a_byte_a_sample(rgbir, scene):
+    rgbir("simulate rgb.png ir.png -o x.raw --bits 8")
+    rgbir("restore x.raw --camera x.raw.toml -o back.npy")
+    assert np.load("back.npy").shape == scene.shape
+
+
 def test_simulate_refuses(refused, scene):
     write_array(Path("small.png"), np.zeros((8, 8), np.uint8))
     assert "8x8" in refused("simulate rgb.png small.png -o x.raw")
