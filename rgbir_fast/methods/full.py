@@ -12,11 +12,12 @@ from rgbir_fast.camera.pattern import BANDS
 from rgbir_fast.methods.base import Frame, Setup
 from rgbir_fast.methods.full_schedule import FIT_PRIOR, GRAIN, ROUNDS, Round, scaled
 from rgbir_fast.methods.robust import Screener
-from rgbir_fast.solve import colour_lines, edge_filter, highlights
+from rgbir_fast.solve import colour_lines, edge_filter, fringes, highlights
 from rgbir_fast.solve.colour_lines import follow_colour_lines
 from rgbir_fast.solve.edge_filter import avoid_edges
 from rgbir_fast.solve.exposure import Exposure
 from rgbir_fast.solve.fitting import Transforms, predict, solve_for, transforms_for
+from rgbir_fast.solve.fringes import calm_fringes
 from rgbir_fast.solve.jit import kernel
 from rgbir_fast.solve.planes import new_stack, pack, unpack
 from rgbir_fast.solve.prior import JointPrior
@@ -25,8 +26,10 @@ from rgbir_fast.solve.transport import scatter
 from rgbir_fast.solve.uncertainty import fine_errors, map_noise
 from rgbir_fast.solve.woodbury import Factors
 from tiles.buffers import PerThread
-from tiles.grid import Core, Tile
+from tiles.grid import Tile
 from tiles.store import Recent
+
+_UNSCALED = np.ones(len(BANDS), np.float32)
 
 
 class _Recipe(NamedTuple):
@@ -64,6 +67,7 @@ class Full:
         self._cell = cell = highlights.cell_filters(optics.pattern)
         self._scratch = PerThread(lambda: _new_scratch(optics.size))
         self._highlight_scratch = PerThread(lambda: highlights.new_scratch(optics.size, cell.shape))
+        self._fringe_scratch = PerThread(lambda: fringes.new_scratch(optics.size))
 
     def begin(self, frame: Frame) -> Callable[[Tile], None]:
         factorisation = self._solver.factorisation(frame.exposure)
@@ -76,8 +80,16 @@ class Full:
                 highlights.fill_highlights(
                     samples, trust, tile, palette, self._highlight_scratch.get()
                 )
-            tools = factorisation.of(tile), transforms_for(self._optics.size), self._scratch.get()
-            _refine(samples, trust, recipe, *tools, tile.core, frame.out)
+            transforms, scratch = transforms_for(self._optics.size), self._scratch.get()
+            planes = transforms.bands.floats
+            _refine(samples, trust, recipe, factorisation.of(tile), transforms, scratch)
+            if clipped:
+                unpack(planes, _UNSCALED, False, scratch.bands)
+                calm_fringes(
+                    scratch.bands, trust, frame.exposure.brightness, self._fringe_scratch.get()
+                )
+                pack(scratch.bands, _UNSCALED, False, planes)
+            scatter(planes, tile.core, frame.out)
 
         return restore_tile
 
@@ -111,9 +123,8 @@ def _refine(
     factors: Factors,
     transforms: Transforms,
     scratch: _Scratch,
-    core: Core,
-    out: Floats,
 ) -> None:
+    """Leaves the result in `transforms.bands`."""
     bands, spare, noise, tolerance = scratch.bands, scratch.spare, scratch.noise, scratch.tolerance
     planes = transforms.bands.floats
     map_noise(samples, recipe.shot, recipe.read, scratch.line, tolerance, noise)
@@ -132,4 +143,3 @@ def _refine(
             avoid_edges(bands, tolerance, step, scratch.edges, spare)
             bands, spare = spare, bands
     pack(bands, recipe.blend[1], True, planes)
-    scatter(planes, core, out)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -28,6 +28,7 @@ class Exposure:
     brightness: float  # the mosaic's mean
     shot: float
     read: float
+    colour: tuple[float, ...] = field(compare=False)  # the band means before rounding
 
     @classmethod
     def of(cls, camera: Camera, means: Doubles) -> Exposure:
@@ -35,10 +36,18 @@ class Exposure:
         assert camera.crosstalk is not None and camera.shot is not None and camera.read is not None
         crosstalk = np.eye(len(BANDS))
         crosstalk[: camera.bands, : camera.bands] = camera.crosstalk
-        levels = _rounded(np.append(means, [means.mean()] * (len(BANDS) - camera.bands)))
+        colour = np.maximum(np.append(means, [means.mean()] * (len(BANDS) - camera.bands)), DIMMEST)
+        levels = _rounded(colour)
         brightness = max((crosstalk @ levels)[camera._mosaic.cell].mean(), DIMMEST)
         rows = tuple(map(tuple, crosstalk.tolist()))
-        return cls(rows, tuple(levels.tolist()), float(brightness), camera.shot, camera.read)
+        return cls(
+            rows,
+            tuple(levels.tolist()),
+            float(brightness),
+            camera.shot,
+            camera.read,
+            tuple(colour.tolist()),
+        )
 
     @property
     def crosstalk(self) -> Doubles:
@@ -82,5 +91,5 @@ def _unmixed(totals: Doubles, height: int, camera: Camera) -> Doubles:
 
 
 def _rounded(levels: Doubles) -> Doubles:
-    steps = np.rint(STEPS_A_STOP * np.log2(np.maximum(levels, DIMMEST)))
+    steps = np.rint(STEPS_A_STOP * np.log2(levels))
     return np.asarray(2 ** (steps / STEPS_A_STOP))

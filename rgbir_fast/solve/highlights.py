@@ -34,6 +34,11 @@ LEAST_EVIDENCE = (
 )
 BLOWN_FROM = 0.8  # as IR rises from here to full scale, a cell with no colour left turns white
 BLOWN_VISIBLE = 0.9  # and gets this bright
+LEAST_VISIBLE = (
+    0.8  # for each unit of IR, deep in a highlight: clipping makes the frame's ratio too low
+)
+LEAST_GREY = 0.3  # share of the frame's colour in the hue of a cell that has lost its own
+BRIGHTEST = 4.0
 
 
 class Palette(NamedTuple):
@@ -65,7 +70,7 @@ def cell_filters(pattern: Pattern) -> Indices:
 
 
 def palette_of(filters: Indices, exposure: Exposure, white_balance: Doubles | None) -> Palette:
-    neutral = np.array(exposure.band_means)
+    neutral = np.array(exposure.colour)
     if white_balance is not None:
         neutral[:3] = np.mean(neutral[:3] * white_balance) / white_balance
     matrices = exposure.crosstalk, np.linalg.inv(exposure.crosstalk), neutral
@@ -196,16 +201,34 @@ def _raise_cell(
             seen / expected * colour[f] - means[f], 0
         )
 
-    # With no colour left, and none near or IR all but lost too, add light until it is white.
+    # With no colour left, add light until no band falls short of the hue that it should have:
+    # the nearby one, or the frame's if none is near or IR is all but lost too.
     blown = min(max((means[3] - BLOWN_FROM) / (1 - BLOWN_FROM), 0), 1)
-    level = blown * BLOWN_VISIBLE / max(palette.neutral[0], palette.neutral[1], palette.neutral[2])
+    grey = max(alone, blown, LEAST_GREY)
+    near = (
+        _dot(palette.unmix[0], colour),
+        _dot(palette.unmix[1], colour),
+        _dot(palette.unmix[2], colour),
+    )
+    strongest, neutral = (
+        max(max(near), 1e-9),
+        max(palette.neutral[0], palette.neutral[1], palette.neutral[2]),
+    )
+    level = max(blown * BLOWN_VISIBLE, alone * LEAST_VISIBLE * means[3])
+    has = (
+        _dot(palette.unmix[0], means),
+        _dot(palette.unmix[1], means),
+        _dot(palette.unmix[2], means),
+    )
     for band in range(3):
-        colour[band] = _dot(palette.unmix[band], means)
-        level = max(level, colour[band] / palette.neutral[band])
+        colour[band] = (
+            grey * palette.neutral[band] / neutral + (1 - grey) * max(near[band], 0) / strongest
+        )
+        level = max(level, has[band] / colour[band])
     for band in range(3):
-        added = lost * max(alone, blown) * (level * palette.neutral[band] - colour[band])
+        added = lost * (min(level, BRIGHTEST) * colour[band] - has[band])
         for f in range(4):
-            means[f] += clipped[f] * palette.crosstalk[f, band] * added
+            means[f] += clipped[f] * palette.crosstalk[f, band] * max(added, 0)
 
 
 @inlined

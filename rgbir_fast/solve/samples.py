@@ -73,6 +73,8 @@ def screen(
             store(trust, (y, 0, x), broadcast(MEASURED))
         pad_row(samples, y)
     for y, x in defects:
+        trust[y, 0, PAD + x] = MISSING
+    for y, x in defects:
         _mend(samples, trust, y, PAD + x, sensor, line)
 
     brightest = broadcast(0)
@@ -196,10 +198,24 @@ def _stands_alone(samples: Floats, y: int, x: int, sensor: Sensor) -> bool:
 
 @inlined
 def _mend(samples: Floats, trust: Floats, y: int, x: int, sensor: Sensor, line: Floats) -> None:
-    """A first guess, which later solves replace."""
+    """Copy the like neighbour whose surroundings match best. That keeps to the right side of an edge."""
+    down, across = sensor.filters.shape
+    least, guess = np.inf, samples[y, 0, x]
+    for row in range(y - down, y + down + 1, down):
+        for column in range(x - across, x + across + 1, across):
+            mismatch = 0.0
+            for below in range(-1, 2):
+                own, other = wrapped(samples, y + below), wrapped(samples, row + below)
+                for beside in range(-1, 2):
+                    if (below or beside) and trust[own, 0, x + beside] != MISSING:
+                        mismatch += abs(
+                            samples[own, 0, x + beside] - samples[other, 0, column + beside]
+                        )
+            if (row != y or column != x) and mismatch < least:
+                least, guess = mismatch, samples[wrapped(samples, row), 0, column]
     first = x & -LANES
-    low, high = _usual_range(samples, y, first, sensor)
-    store(line, (0, 0, 0), 0.5 * (low + high))
+    low, high = _usual_range(samples, y, first, sensor)  # in case that one is faulty too
+    store(line, (0, 0, 0), minimum(maximum(broadcast(guess), low), high))
     samples[y, 0, x] = line[0, 0, x - first]
     trust[y, 0, x] = MISSING
     pad_row(samples, y)

@@ -118,6 +118,19 @@ def test_listed_pixels_are_ignored_even_where_detail_hides_them(method):
     assert np.abs(results[0] - results[1]).max() < 0.01
 
 
+@PATTERNS
+def test_a_listed_pixel_beside_an_edge_leaves_no_dot(pattern):
+    scene = np.full((64, 64, 4), 0.01)
+    scene[:, 32:] = 0.4
+    places = np.array([[30, 20], [30, 41], [29, 10], [29, 53]])
+    camera = make_camera(pattern)
+    raw = capture(scene, camera)
+    healthy, listed = (
+        restore(raw, one, method="full") for one in (camera, camera.replace(defects=places))
+    )
+    assert np.abs(listed - healthy).max() < 0.04
+
+
 def test_a_true_point_of_light_is_kept():
     scene = np.full((64, 64, 4), 0.05)
     scene[20, 20] = scene[41, 40] = scene[21, 45] = 1

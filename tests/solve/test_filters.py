@@ -1,11 +1,13 @@
 """The compiled filters of `full`, each against a plain statement of it."""
 
+from functools import reduce
+
 import numpy as np
 import pytest
 from stacks import as_image, as_stack, empty_like, shifted, tent_blur
 
 from rgbir_fast.methods.full_schedule import ROUNDS
-from rgbir_fast.solve import colour_lines, edge_filter
+from rgbir_fast.solve import colour_lines, edge_filter, fringes
 from rgbir_fast.solve.planes import new_stack, pack, unpack
 from rgbir_fast.solve.uncertainty import map_noise
 
@@ -68,6 +70,20 @@ def test_follow_colour_lines(settings):
     )
     np.testing.assert_allclose(out, as_stack(expected), atol=1e-3)
     np.testing.assert_allclose(as_image(tolerance)[..., 0], terms @ settings.tolerance, rtol=1e-4)
+
+
+@pytest.mark.parametrize(("brightness", "strength"), [(0.5, 0), (0.25, 0.5), (0.1, 1)])
+def test_calm_fringes(brightness, strength):
+    clipped, colour = RNG.random((*SHAPE, 1)) < 0.004, IMAGE[..., :3]
+    soft, near = (
+        reduce(tent_blur, (1, 1, 2, 2), x) for x in (np.maximum(colour, 1e-6), 1.0 * clipped)
+    )
+    scale = np.maximum(colour, 0).sum(-1, keepdims=True) / soft.sum(-1, keepdims=True)
+    calm = soft * np.maximum(scale, fringes.DARKEST)
+    expected = colour + strength * np.minimum(fringes.NEARNESS * near, 1) * (calm - colour)
+    bands = as_stack(IMAGE)
+    fringes.calm_fringes(bands, as_stack(~clipped), brightness, fringes.new_scratch(SHAPE))
+    np.testing.assert_allclose(as_image(bands), np.dstack([expected, IMAGE[..., 3]]), atol=1e-5)
 
 
 def test_map_noise():
