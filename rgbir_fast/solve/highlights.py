@@ -214,7 +214,7 @@ def _raise_cell(
         max(max(near), 1e-9),
         max(palette.neutral[0], palette.neutral[1], palette.neutral[2]),
     )
-    level = max(blown * BLOWN_VISIBLE, alone * LEAST_VISIBLE * means[3])
+    level = max(blown * BLOWN_VISIBLE, min(5 * alone, 1) * LEAST_VISIBLE * means[3])
     has = (
         _dot(palette.unmix[0], means),
         _dot(palette.unmix[1], means),

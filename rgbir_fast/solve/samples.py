@@ -203,16 +203,20 @@ def _mend(samples: Floats, trust: Floats, y: int, x: int, sensor: Sensor, line: 
     least, guess = np.inf, samples[y, 0, x]
     for row in range(y - down, y + down + 1, down):
         for column in range(x - across, x + across + 1, across):
-            mismatch = 0.0
+            if trust[wrapped(samples, row), 0, column] == MISSING or (row == y and column == x):
+                continue
+            mismatch, compared = 1e-9, 0
             for below in range(-1, 2):
-                own, other = wrapped(samples, y + below), wrapped(samples, row + below)
                 for beside in range(-1, 2):
-                    if (below or beside) and trust[own, 0, x + beside] != MISSING:
-                        mismatch += abs(
-                            samples[own, 0, x + beside] - samples[other, 0, column + beside]
+                    own = wrapped(samples, y + below), 0, x + beside
+                    other = wrapped(samples, row + below), 0, column + beside
+                    if (below or beside) and trust[own] != MISSING and trust[other] != MISSING:
+                        mismatch, compared = (
+                            mismatch + abs(samples[own] - samples[other]),
+                            compared + 1,
                         )
-            if (row != y or column != x) and mismatch < least:
-                least, guess = mismatch, samples[wrapped(samples, row), 0, column]
+            if mismatch / compared < least:
+                least, guess = mismatch / compared, samples[wrapped(samples, row), 0, column]
     first = x & -LANES
     low, high = _usual_range(samples, y, first, sensor)  # in case that one is faulty too
     store(line, (0, 0, 0), minimum(maximum(broadcast(guess), low), high))

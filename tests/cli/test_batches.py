@@ -116,6 +116,7 @@ def test_blank_frames_settle_nothing(rgbir, level, inputs):
     blank = np.full_like(FRAMES[0], level)
     np.stack([blank, *FRAMES]).tofile("both.raw")
     blank.tofile("blank.raw")
+    np.stack(FRAMES).tofile("v.raw")
     bare = (
         f"--size {blank.shape[1]}x{blank.shape[0]} --pattern {CAMERA.pattern} --bits 10 --black 64"
     )
