@@ -83,7 +83,7 @@ def run(
             }
             if number < pictured:
                 galleries.append(Gallery(shot.name, len(plan.shots)))
-            for name, row, picture in trials(shot, restorers, border, repeats):
+            for name, row, picture in trials(shot, plan.camera, restorers, border, repeats):
                 scores[name] = row
                 if number < pictured:
                     galleries[-1].add(name, picture)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rgbir_fast.arrays import Array, Doubles, Floats, Indices, Shape
-from rgbir_fast.camera.lens import node_weights
+from rgbir_fast.camera.lens import node_weights, spread_nodes
 from rgbir_fast.isp.words import Words, fraction_for, rescale, saturate
 from rgbir_fast.solve.jit import kernel
 from tiles.grid import Core
@@ -57,6 +57,11 @@ def share_out(gains: Doubles) -> tuple[Doubles, Doubles]:
     )
     fine = across @ np.tensordot(down, gains, 1)
     return gains[..., [1] * gains.shape[2]], fine / fine[..., 1:2]
+
+
+def evenly_lit(image: Array, gains: Doubles | None) -> Array:
+    """A whole restoration times a camera's shading gains, if it has any."""
+    return image if gains is None else image * spread_nodes(gains, image.shape[:2])
 
 
 def shade(rows: Floats, core: Core, shading: Shading) -> None:

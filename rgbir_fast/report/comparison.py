@@ -16,6 +16,7 @@ from rgbir_fast.camera.pattern import INFRARED
 from rgbir_fast.errors import RgbirError
 from rgbir_fast.isp import srgb
 from rgbir_fast.isp.look import Look
+from rgbir_fast.isp.shading import evenly_lit
 from rgbir_fast.report.measures import SSIM_RADIUS, decibels, high_frequency_energy, ssim
 from rgbir_fast.restorer import Restorer
 
@@ -57,7 +58,7 @@ class Shot:
 
 
 def trials(
-    shot: Shot, methods: Mapping[str, Restorer], border: int = 0, repeats: int = 3
+    shot: Shot, camera: Camera, methods: Mapping[str, Restorer], border: int = 0, repeats: int = 3
 ) -> Iterator[tuple[str, Scores, Array]]:
     """The name, scores and encoded picture of the truth, if there is one, and then of each method.
 
@@ -78,10 +79,10 @@ def trials(
         image = restore(shot.raw)
         seconds = statistics.median(_seconds(restore, shot.raw, image) for _ in range(repeats))
         if truth is None:
-            look = look or Look.fitted_to(image)
+            look = look or Look.fitted_to(image, camera)
             picture = np.dstack([each for each in look.render(image) if each is not None]) / 255
         else:
-            picture = srgb.encode(image / shot.exposure)
+            picture = srgb.encode(evenly_lit(image, camera.shading) / shot.exposure)
         scores = _scores(picture[inner], None if truth is None else truth[inner])
         yield name, scores | {"milliseconds": 1e3 * seconds}, picture
 

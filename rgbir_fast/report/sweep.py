@@ -13,6 +13,7 @@ from rgbir_fast.camera.model import Camera
 from rgbir_fast.errors import RgbirError
 from rgbir_fast.isp.chain import Chain
 from rgbir_fast.isp.recipe import Recipe, Restore
+from rgbir_fast.isp.shading import evenly_lit
 from rgbir_fast.isp.words import Words
 from rgbir_fast.methods.fir import window_for
 from rgbir_fast.report.measures import psnr
@@ -65,6 +66,7 @@ def _score(
 ) -> tuple[tuple[float, ...], int]:
     chain = Chain(recipe, camera, raw)
     *_, (_, image) = chain.run(raw)
+    image = evenly_lit(image, camera.shading)
     white = TYPICAL_EXPOSURE * (2.0**recipe.fixed_point.point if recipe.fixed_point else 1)
     bands = np.arange(4) % camera.bands  # without IR, the second figure is dropped
     decibels = psnr(image[..., bands] / white, scene[..., bands])[: camera.bands - 2]

@@ -1,0 +1,57 @@
+"""`compare`, `export` and `profile` with a calibrated camera."""
+
+import json
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support import make_camera, textured_scene
+
+from rgbir_fast import Restorer
+from rgbir_fast.camera.forward import capture
+from rgbir_fast.files.pictures import write_array
+from rgbir_fast.isp import srgb
+from rgbir_fast.isp.look import Look
+from rgbir_fast.report.comparison import Shot, trials
+
+SHAPE = (64, 96)
+SHADING = np.array([[[1.5, 1.4, 1.3, 1.2], [1, 1, 1, 1]]])
+COMPARE = "compare --methods fir --repeats 1 -o out.json"
+
+
+@pytest.fixture
+def scene(rgbir):
+    scene = np.rint(255 * srgb.encode(2 * textured_scene(SHAPE))).astype(np.uint8)
+    write_array(Path("a_rgb.png"), scene[..., :3])
+    write_array(Path("a_nir.png"), scene[..., 3])
+
+
+def compared(rgbir, flags):
+    rgbir(f"{COMPARE} a_rgb.png a_nir.png {flags}")
+    return json.loads(Path("out.json").read_text())["methods"]["fir"]["psnr_rgb"]
+
+
+def swept(rgbir, flags):
+    table = rgbir(
+        f"export --sweep --window 7 --tap-bits 12 --scene a_rgb.png --scene a_nir.png {flags}"
+    )
+    return float(re.search(r"(\d+\.\d+)/", table)[1])
+
+
+@pytest.mark.parametrize("score", [compared, swept])
+def test_shading_is_undone_before_scoring(rgbir, scene, score):
+    make_camera().save("even.toml")
+    make_camera(shading=SHADING).save("shaded.toml")
+    even, shaded = (score(rgbir, f"--camera {name}.toml") for name in ("even", "shaded"))
+    assert even - 2 < shaded < even  # the darker side is noisier
+
+
+def test_pictures_of_raw_frames_have_the_cameras_look():
+    camera = make_camera(shading=SHADING, white_balance=[2, 1, 1.5])
+    raw, restorer = capture(textured_scene(SHAPE), camera), Restorer(camera, SHAPE, method="fir")
+    ((*_, picture),) = trials(Shot("a", raw), camera, {"fir": restorer}, repeats=1)
+    image = restorer(raw)
+    np.testing.assert_allclose(
+        255 * picture, np.dstack(Look.fitted_to(image, camera).render(image))
+    )
