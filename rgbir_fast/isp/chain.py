@@ -21,6 +21,9 @@ from rgbir_fast.isp.shading import share_out
 from rgbir_fast.restorer import MOST_THREADS, Restorer
 from tiles.pool import Pool, usable_cores
 
+# These find clipped samples by their level, so no gain may come before them.
+_FIND_CLIPPING = ("full", "tang")
+
 
 class Chain:
     """What the camera leaves open is settled on `first`, once it has passed the mosaic's stages.
@@ -139,8 +142,15 @@ def _levels(recipe: Recipe, camera: Camera) -> tuple[Doubles, float]:
 def _shading(recipe: Recipe, camera: Camera) -> tuple[Doubles | None, Doubles | None]:
     """Gains for the mosaic's filters, and for the restored bands."""
     filters, bands = (table.grid(camera.bands) for table in (recipe.shading, recipe.color_shading))
+    only_after = recipe.method in _FIND_CLIPPING
+    reason = f"{recipe.method} finds clipped samples by their level, which shading would change"
+    if only_after and filters is not None:
+        raise RgbirError(f"{reason}; give the gains to color_shading in its place, or use fir")
     if filters is None and bands is None:
         bands = calibrated(camera).shading
         if bands is not None and "shading" in recipe.order:
-            filters, bands = share_out(bands)
+            if not only_after:
+                filters, bands = share_out(bands)
+            elif "color_shading" not in recipe.order:
+                raise RgbirError(f"{reason}; add color_shading to stages after restore, or use fir")
     return filters, bands if "color_shading" in recipe.order else None

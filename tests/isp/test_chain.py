@@ -111,6 +111,22 @@ def test_a_cameras_calibration_is_the_default_here_and_in_pictures():
     assert rms(np.dstack(Look.fitted_to(image, camera).render(image)) - 1.0 * found["tone"]) < 1
 
 
+@pytest.mark.parametrize("method", ["full", "tang"])
+def test_shading_does_not_make_samples_look_clipped(method):
+    gains = np.full((1, 2, 4), [[2], [1]])
+    camera = make_camera(shading=gains)
+    raw = capture(np.broadcast_to([0.7, 0.5, 0.3, 0.5], (*SHAPE, 4)), camera)
+    raw = np.minimum(raw, 900)
+    found = stages(raw, camera, restore={"method": method})
+    np.testing.assert_array_equal(found["shading"], found["black_level"])
+    expected = restore(raw, camera, method=method) * field(gains)
+    assert rms(found["color_shading"] - expected) < 1e-3
+    with pytest.raises(RgbirError, match="add color_shading"):
+        stages(
+            raw, camera, restore={"method": method}, stages=["black_level", "shading", "restore"]
+        )
+
+
 @pytest.mark.parametrize(
     ("tone", "curve"),
     [
@@ -184,6 +200,7 @@ def test_nv12_has_the_standard_values(matrix, limited, red):
         ("[black_level]\nlevel = 2000", "not below white"),
         ("[defects]\npixels = [[5, 80]]", "outside a 90x70 frame"),
         ("[shading]\ngains = [[1, 2], [1]]", "not a grid"),
+        ("[shading]\ngains = [[2]]\n[restore]\nmethod = 'full'", "gains to color_shading"),
     ],
 )
 def test_what_makes_no_sense_is_refused_before_a_frame_runs(shot, tmp_path, text, message):
