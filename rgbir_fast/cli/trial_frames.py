@@ -30,6 +30,9 @@ def trial_frames(camera: Camera, files: list[Path], most: int) -> tuple[Camera, 
     if not files:
         width, height = camera.size or USUAL_SIZE
         camera = with_typical_sensor(camera)
+        if camera.defects is not None:  # the frames may be smaller than the sensor
+            inside = camera.defects[(camera.defects < (width, height)).all(1)]
+            camera = camera.replace(defects=inside if len(inside) else None)
         return camera, simulated_frames(
             camera, (height, width), _room(width * height, min(most, 8))
         )

@@ -55,3 +55,11 @@ def test_pictures_of_raw_frames_have_the_cameras_look():
     np.testing.assert_allclose(
         255 * picture, np.dstack(Look.fitted_to(image, camera).render(image))
     )
+
+
+@pytest.mark.parametrize("defects", [[[300, 20]], [[5, 5], [20, 64]]])
+def test_simulated_frames_may_be_too_small_for_the_sensors_defects(rgbir, defects):
+    make_camera(defects=defects, size=(512, 384)).save("c.toml")
+    Path("isp.toml").write_text("version = 1")
+    line = "profile --method fir --frames 1 --camera c.toml --size 96x64 --isp isp.toml"
+    assert "96x64" in rgbir(line)
