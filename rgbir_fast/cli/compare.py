@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from rgbir_fast.cli import options
-from rgbir_fast.errors import in_range, whole_in_range
+from rgbir_fast.errors import RgbirError, in_range, whole_in_range
 from rgbir_fast.methods.table import METHODS, method_name
 
 
@@ -44,6 +44,8 @@ def compare(
         ),
     ] = None,
     profile: options.Profile = None,
+    light: options.Light = None,
+    distance: options.Distance = None,
     size: options.Size = None,
     pattern: options.PatternName = None,
     bits: options.Bits = None,
@@ -69,12 +71,15 @@ def compare(
     names = list(dict.fromkeys(map(method_name, words)))
     flags = options.given(pattern=pattern, bit_depth=bits, black_level=black, white_level=white)
     flags |= options.given(defocus=defocus, size=options.parse_size(size))
+    chosen = options.selection(profile, light, distance)
+    if defocus is not None and distance is not None:
+        raise RgbirError("--defocus and --distance both set the lens; drop one")
 
     from rgbir_fast.cli import comparing
 
     exposure = in_range("--exposure", exposure, 1e-6, 1000)
     comparing.run(
-        comparing.Inputs(inputs, truth or [], profile, flags, exposure, linear),
+        comparing.Inputs(inputs, truth or [], profile, flags, chosen, exposure, linear),
         names,
         outputs or [],
         as_json=as_json,

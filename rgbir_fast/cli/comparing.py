@@ -38,6 +38,7 @@ class Inputs:
     truth: list[Path]
     profile: str | None
     flags: dict[str, Any]  # arguments of Camera
+    selection: dict[str, Any]  # arguments of Camera.select
     exposure: float
     linear: bool
 
@@ -106,7 +107,7 @@ def _simulation(inputs: Inputs) -> _Plan:
     if inputs.truth:
         raise RgbirError("--truth is for a raw frame, and these are scenes; leave it out")
     defaults = {"pattern": "BGGI"} | ({} if "white_level" in inputs.flags else {"bit_depth": 10})
-    stated = options.camera_from(inputs.profile, inputs.flags, defaults)
+    stated = options.camera_from(inputs.profile, inputs.flags, defaults).select(**inputs.selection)
     camera = with_typical_sensor(stated)
 
     def shoot(files: SceneFiles, seed: int) -> Shot:
@@ -125,7 +126,7 @@ def _raw_frames(inputs: Inputs) -> _Plan:
     bits = split_bit_depth(flags.get("pattern", ""))[1]
     if inputs.profile is None and not (bits or {"bit_depth", "white_level"} & set(flags)):
         scale = likely_scale(open_frames(inputs.paths[0], flags.get("size"), None, 1)[0])
-    stated = options.camera_from(inputs.profile, flags, scale)
+    stated = options.camera_from(inputs.profile, flags, scale).select(**inputs.selection)
     if scale:
         notes.append(
             f"White level: assumed to be {stated.white_level:g}. If it is not, give --bits."

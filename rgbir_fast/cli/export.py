@@ -24,6 +24,8 @@ def export(
         Path | None, typer.Option("--output", "-o", metavar="FOLDER", help="Where to write.")
     ] = None,
     camera: options.Profile = None,
+    light: options.Light = None,
+    distance: options.Distance = None,
     isp: isp_options.IspFile = None,
     window: isp_options.WindowName = None,
     tap_bits: Annotated[
@@ -64,7 +66,8 @@ def export(
         isp_options.recipe_from(isp, method="fir", window=window), tap_bits
     )
     flags = isp_options.camera_flags(pattern, bits, black, white, size)
-    stated = trial_camera(camera, flags, simulated=file is None)
+    chosen = options.selection(camera, light, distance)
+    stated = trial_camera(camera, flags, simulated=file is None).select(**chosen)
     job = exporting.Job(recipe, camera, stated, [file] if file else [])
     if output is not None:
         exporting.check_folder(output, job, [*([isp] if isp else []), *(scene or [])])

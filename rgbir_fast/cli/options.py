@@ -120,6 +120,14 @@ def camera_from(profile: str | None, flags: dict[str, Any], defaults: dict[str, 
     return Camera(**defaults | flags)
 
 
+def selection(profile: str | None, light: str | None, distance: float | None) -> dict[str, Any]:
+    """As arguments of Camera.select."""
+    chosen = given(light=light, distance=distance)
+    if chosen and profile is None:
+        raise RgbirError("--light and --distance choose from a calibration; give --camera too")
+    return chosen
+
+
 def profile_files(profile: str | None) -> list[Path]:
     """The files that --camera reads, which no output may replace."""
     from rgbir_fast.camera.model import preset_name

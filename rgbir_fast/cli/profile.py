@@ -17,6 +17,8 @@ OVER_BUDGET = 3  # the exit status; 1 and 2 mean that nothing was judged
 def profile(
     files: isp_options.FrameFiles = None,
     camera: options.Profile = None,
+    light: options.Light = None,
+    distance: options.Distance = None,
     budget: Annotated[
         str | None,
         typer.Option(
@@ -70,6 +72,7 @@ def profile(
         files=files or [],
         profile=camera,
         flags=isp_options.camera_flags(pattern, bits, black, white, size),
+        selection=options.selection(camera, light, distance),
         budget=budget,
         fps=fps,
         allow_misses=in_range("--allow-misses", allow_misses, 0, 100),

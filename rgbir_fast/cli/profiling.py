@@ -40,6 +40,7 @@ class Request:
     files: list[Path]
     profile: str | None
     flags: dict[str, Any]  # arguments of Camera
+    selection: dict[str, Any]  # arguments of Camera.select
     budget: str | None
     fps: float | None
     allow_misses: float
@@ -59,7 +60,9 @@ def run(request: Request) -> bool:
     if device:
         check_modelled(request.recipe.method)
     profile = request.profile or (budget.preset if budget else None)
-    camera = trial_camera(profile, request.flags, simulated=not request.files)
+    camera = trial_camera(profile, request.flags, simulated=not request.files).select(
+        **request.selection
+    )
     if budget and "size" not in request.flags and not (request.files and camera.size):
         camera = camera.replace(size=budget.size)
     inputs = [*request.files, *options.profile_files(profile), request.isp, request.device]

@@ -63,3 +63,19 @@ def test_simulated_frames_may_be_too_small_for_the_sensors_defects(rgbir, defect
     Path("isp.toml").write_text("version = 1")
     line = "profile --method fir --frames 1 --camera c.toml --size 96x64 --isp isp.toml"
     assert "96x64" in rgbir(line)
+
+
+@pytest.mark.parametrize("score", [compared, swept])
+def test_a_light_is_chosen_from_the_profile(rgbir, scene, score):
+    make_camera(lights={"led": np.eye(4)}).save("both.toml")
+    make_camera(crosstalk=np.eye(4)).save("led.toml")
+    chosen = score(rgbir, "--camera both.toml --light led")
+    assert chosen == score(rgbir, "--camera led.toml") != score(rgbir, "--camera both.toml")
+
+
+@pytest.mark.parametrize("command", ["profile", "export --sweep", "compare a_rgb.png a_nir.png"])
+def test_lights_and_distances_need_a_calibration(refused, scene, command):
+    make_camera().save("c.toml")
+    assert "no named lights" in refused(f"{command} --camera c.toml --light led")
+    assert "no lens model" in refused(f"{command} --camera c.toml --distance 2")
+    assert "give --camera" in refused(f"{command} --light led")
