@@ -116,7 +116,6 @@ def test_shading_does_not_make_samples_look_clipped(method):
     gains = np.full((1, 2, 4), [[2], [1]])
     camera = make_camera(shading=gains)
     raw = capture(np.broadcast_to([0.7, 0.5, 0.3, 0.5], (*SHAPE, 4)), camera)
-    raw = np.minimum(raw, 900)
     found = stages(raw, camera, restore={"method": method})
     np.testing.assert_array_equal(found["shading"], found["black_level"])
     expected = restore(raw, camera, method=method) * field(gains)
