@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from rgbir_fast.cli import options
+from rgbir_fast.cli.frame_reader import FrameReader
 from rgbir_fast.errors import RgbirError, in_range, whole_in_range
 from rgbir_fast.methods.table import METHODS, method_name
 
@@ -51,6 +52,11 @@ def compare(
     bits: options.Bits = None,
     black: options.Black = None,
     white: options.White = None,
+    packing: options.PackingName = None,
+    stride: options.Stride = None,
+    byte_order: options.ByteOrder = None,
+    align: options.Align = None,
+    offset: options.Offset = None,
     defocus: options.Defocus = None,
     exposure: Annotated[
         float, typer.Option(metavar="X", help="The share of full scale that a scene's white gives.")
@@ -78,8 +84,9 @@ def compare(
     from rgbir_fast.cli import comparing
 
     exposure = in_range("--exposure", exposure, 1e-6, 1000)
+    reader = FrameReader(packing, stride, byte_order, align, offset)
     comparing.run(
-        comparing.Inputs(inputs, truth or [], profile, flags, chosen, exposure, linear),
+        comparing.Inputs(inputs, reader, truth or [], profile, flags, chosen, exposure, linear),
         names,
         outputs or [],
         as_json=as_json,

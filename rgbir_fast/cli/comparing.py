@@ -18,9 +18,9 @@ from rgbir_fast.camera.pattern import BANDS, split_bit_depth
 from rgbir_fast.cli import options
 from rgbir_fast.cli.assumptions import assumptions
 from rgbir_fast.cli.console import announcing_compilation, progress, say
+from rgbir_fast.cli.frame_reader import FrameReader
 from rgbir_fast.errors import RgbirError
 from rgbir_fast.files.sinks import check_outputs
-from rgbir_fast.files.sources import open_frames
 from rgbir_fast.methods.serving import methods_for
 from rgbir_fast.report.comparison import TRUTH, Shot, trials
 from rgbir_fast.report.comparison_page import MOST_FRAMES, Gallery, comparison_page
@@ -35,6 +35,7 @@ _PAGES = (".html", ".htm")
 @dataclass(frozen=True)
 class Inputs:
     paths: list[Path]
+    reader: FrameReader
     truth: list[Path]
     profile: str | None
     flags: dict[str, Any]  # arguments of Camera
@@ -122,10 +123,10 @@ def _simulation(inputs: Inputs) -> _Plan:
 
 def _raw_frames(inputs: Inputs) -> _Plan:
     notes: list[str] = []
-    flags, scale = inputs.flags, {}
+    flags, scale = inputs.reader.flags_for(inputs.paths, inputs.profile, inputs.flags), {}
     bits = split_bit_depth(flags.get("pattern", ""))[1]
     if inputs.profile is None and not (bits or {"bit_depth", "white_level"} & set(flags)):
-        scale = likely_scale(open_frames(inputs.paths[0], flags.get("size"), None, 1)[0])
+        scale = likely_scale(inputs.reader.frames(inputs.paths[0], flags.get("size"), None, 1)[0])
     stated = options.camera_from(inputs.profile, flags, scale).select(**inputs.selection)
     if scale:
         notes.append(
@@ -136,7 +137,9 @@ def _raw_frames(inputs: Inputs) -> _Plan:
         raise RgbirError(f"the truth does not match the input; give one raw frame, and {wanted}")
 
     def read(path: Path) -> Shot:
-        frame = as_frame(open_frames(path, stated.size, stated.bit_depth, 1)[0], stated._mosaic)
+        frame = as_frame(
+            inputs.reader.frames(path, stated.size, stated.bit_depth, 1)[0], stated._mosaic
+        )
         check_levels(frame, stated)
         if not inputs.truth:
             return Shot(path.name, frame)

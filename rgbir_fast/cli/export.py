@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from rgbir_fast.cli import isp_options, options
+from rgbir_fast.cli.frame_reader import FrameReader
 from rgbir_fast.errors import RgbirError
 
 
@@ -47,6 +48,11 @@ def export(
     bits: options.Bits = None,
     black: options.Black = None,
     white: options.White = None,
+    packing: options.PackingName = None,
+    stride: options.Stride = None,
+    byte_order: options.ByteOrder = None,
+    align: options.Align = None,
+    offset: options.Offset = None,
 ) -> None:
     """Write fir's fixed-point taps as C and .npz, with test vectors and a C reference.
 
@@ -65,10 +71,12 @@ def export(
     recipe = exporting.in_fixed_point(
         isp_options.recipe_from(isp, method="fir", window=window), tap_bits
     )
+    files, reader = [file] if file else [], FrameReader(packing, stride, byte_order, align, offset)
     flags = isp_options.camera_flags(pattern, bits, black, white, size)
+    flags = reader.flags_for(files, camera, flags)
     chosen = options.selection(camera, light, distance)
     stated = trial_camera(camera, flags, simulated=file is None).select(**chosen)
-    job = exporting.Job(recipe, camera, stated, [file] if file else [])
+    job = exporting.Job(recipe, camera, stated, files, reader)
     if output is not None:
         exporting.check_folder(output, job, [*([isp] if isp else []), *(scene or [])])
     if sweep:

@@ -12,6 +12,7 @@ from rgbir_fast.camera.model import Camera
 from rgbir_fast.cli import options
 from rgbir_fast.cli.assumptions import assumptions
 from rgbir_fast.cli.console import announcing_compilation, progress, say
+from rgbir_fast.cli.frame_reader import FrameReader
 from rgbir_fast.cli.trial_frames import trial_frames
 from rgbir_fast.errors import RgbirError, whole_in_range
 from rgbir_fast.files.sinks import check_outputs
@@ -34,6 +35,7 @@ class Job:
     profile: str | None
     camera: Camera
     files: list[Path]
+    reader: FrameReader
 
 
 def in_fixed_point(recipe: Recipe, tap_bits: int | None) -> Recipe:
@@ -49,7 +51,7 @@ def check_folder(folder: Path, job: Job, others: list[Path]) -> None:
 
 
 def write(job: Job, folder: Path) -> None:
-    camera, (raw,) = trial_frames(job.camera, job.files, 1)
+    camera, (raw,) = trial_frames(job.camera, job.files, job.reader, 1)
     with announcing_compilation():
         chain = Chain(job.recipe, camera, raw)
         frozen = freeze(chain, raw)
@@ -86,7 +88,7 @@ def show_sweep(job: Job, pictures: list[Path], window: str | None, tap_bits: int
     if window is not None:
         window_for(camera._mosaic, window)
     if job.files:
-        camera = camera.settle(trial_frames(camera, job.files, 1)[1][0])
+        camera = camera.settle(trial_frames(camera, job.files, job.reader, 1)[1][0])
     if pictures:
         scene = read_scene(pictures[0], pictures[1] if camera.bands > 3 else None)
     else:

@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from rgbir_fast.cli import isp_options, options
+from rgbir_fast.cli.frame_reader import FrameReader
 from rgbir_fast.errors import in_range, whole_in_range
 from rgbir_fast.methods.table import METHODS
 
@@ -60,6 +61,11 @@ def profile(
     bits: options.Bits = None,
     black: options.Black = None,
     white: options.White = None,
+    packing: options.PackingName = None,
+    stride: options.Stride = None,
+    byte_order: options.ByteOrder = None,
+    align: options.Align = None,
+    offset: options.Offset = None,
 ) -> None:
     """Time frames by stage and by tile, and judge them against a budget.
 
@@ -70,6 +76,7 @@ def profile(
 
     request = Request(
         files=files or [],
+        reader=FrameReader(packing, stride, byte_order, align, offset),
         profile=camera,
         flags=isp_options.camera_flags(pattern, bits, black, white, size),
         selection=options.selection(camera, light, distance),

@@ -14,6 +14,7 @@ from rgbir_fast.atomic import whole_file
 from rgbir_fast.camera.model import Camera
 from rgbir_fast.cli import options
 from rgbir_fast.cli.console import announcing_compilation, progress, say
+from rgbir_fast.cli.frame_reader import FrameReader
 from rgbir_fast.cli.trial_frames import trial_camera, trial_frames
 from rgbir_fast.errors import RgbirError, in_range
 from rgbir_fast.files.sinks import check_outputs
@@ -38,6 +39,7 @@ _STDOUT = Path("-")
 @dataclass(frozen=True)
 class Request:
     files: list[Path]
+    reader: FrameReader
     profile: str | None
     flags: dict[str, Any]  # arguments of Camera
     selection: dict[str, Any]  # arguments of Camera.select
@@ -60,16 +62,15 @@ def run(request: Request) -> bool:
     if device:
         check_modelled(request.recipe.method)
     profile = request.profile or (budget.preset if budget else None)
-    camera = trial_camera(profile, request.flags, simulated=not request.files).select(
-        **request.selection
-    )
+    flags = request.reader.flags_for(request.files, profile, request.flags)
+    camera = trial_camera(profile, flags, simulated=not request.files).select(**request.selection)
     if budget and "size" not in request.flags and not (request.files and camera.size):
         camera = camera.replace(size=budget.size)
     inputs = [*request.files, *options.profile_files(profile), request.isp, request.device]
     if twice := [path for path, n in Counter(request.outputs.values()).items() if n > 1]:
         raise RgbirError(f"two outputs would both go to {twice[0]}; name them apart")
     check_outputs(request.outputs.values(), filter(None, inputs))
-    camera, frames = trial_frames(camera, request.files, request.count + 1)
+    camera, frames = trial_frames(camera, request.files, request.reader, request.count + 1)
     height, width = frames[0].shape
     if budget and (width, height) != budget.size:
         raise RgbirError(

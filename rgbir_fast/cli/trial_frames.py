@@ -11,8 +11,8 @@ from rgbir_fast.camera.frame import as_frame
 from rgbir_fast.camera.levels import check_levels
 from rgbir_fast.camera.model import Camera
 from rgbir_fast.cli import options
+from rgbir_fast.cli.frame_reader import FrameReader
 from rgbir_fast.errors import RgbirError
-from rgbir_fast.files.sources import open_frames
 from rgbir_fast.report.simulated import simulated_frames
 
 USUAL_SIZE = (1920, 1080)
@@ -25,7 +25,9 @@ def trial_camera(profile: str | None, flags: dict[str, Any], simulated: bool) ->
     return options.camera_from(profile, flags, typical if simulated else {})
 
 
-def trial_frames(camera: Camera, files: list[Path], most: int) -> tuple[Camera, list[Array]]:
+def trial_frames(
+    camera: Camera, files: list[Path], reader: FrameReader, most: int
+) -> tuple[Camera, list[Array]]:
     """Up to `most` frames in memory, and the camera with whatever simulating them had to assume."""
     if not files:
         width, height = camera.size or USUAL_SIZE
@@ -36,11 +38,11 @@ def trial_frames(camera: Camera, files: list[Path], most: int) -> tuple[Camera, 
         return camera, simulated_frames(
             camera, (height, width), _room(width * height, min(most, 8))
         )
-    first = open_frames(files[0], camera.size, camera.bit_depth, 1)[0]
+    first = reader.frames(files[0], camera.size, camera.bit_depth, 1)[0]
     room = _room(first.size, most)
     held: list[Array] = []
     for path in files:
-        frames = open_frames(path, camera.size, camera.bit_depth, max(room - len(held), 1))
+        frames = reader.frames(path, camera.size, camera.bit_depth, max(room - len(held), 1))
         if frames[0].shape != first.shape:
             raise RgbirError(f"{path} and {files[0]} differ in size; give frames of one size")
         held += [as_frame(raw, camera._mosaic) for raw in frames[: room - len(held)]]

@@ -6,7 +6,9 @@ import glob
 import os
 import re
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +20,7 @@ from rgbir_fast.files.evidence import PERIOD
 from rgbir_fast.files.headers import Png, open_npy, open_pgm
 from rgbir_fast.files.layout import Layout, named_in
 from rgbir_fast.files.pictures import PNG_SIGNATURE, decoding, reading
+from rgbir_fast.files.reading import Reading
 from rgbir_fast.files.tiffs import open_tiff
 from rgbir_fast.files.words import Words, find_words
 
@@ -136,21 +139,50 @@ def probe(clip: Clip) -> Array:
 
 
 def open_frames(
-    path: Path, size: tuple[int, int] | None, bits: int | None, most: int | None = None
+    path: Path,
+    size: tuple[int, int] | None,
+    bits: int | None,
+    most: int | None = None,
+    *,
+    layout: Layout | None = None,
+    tell: Callable[[str], None] = lambda note: None,
 ) -> Array:
-    """A file's frames, or its first `most`, in memory. A dump needs (width, height) and bits."""
-    named = named_in(path)
-    size, bits = size or named.get("size"), bits or named.get("bits")
-    layout = Layout(size, bits, named.get("packing"), named.get("stride"))
+    """A file's frames, or its first `most`, in memory. A dump needs (width, height) and bits.
+
+    `layout` gives the rest of how the samples lie, and `tell` hears what had to be worked out.
+    """
+    named, layout = named_in(path), layout or Layout()
+    layout = replace(
+        layout,
+        size=size or named.get("size"),
+        bits=bits or named.get("bits"),
+        packing=layout.packing or named.get("packing"),
+        stride=layout.stride or named.get("stride"),
+    )
     clip = open_clip(path, layout)
     with decoding(path):
         words = words_of(clip, layout)
         if faults := [note for note in clip.notes if note.startswith("warning: ")]:
             raise RgbirError(faults[0].removeprefix("warning: "))
+        for note in clip.notes:
+            tell(note)
         frames: list[Array] = []
         while len(frames) != most and clip.has(len(frames)):
             frames.append(words.samples(clip.rows(len(frames), 0, clip.shape[0])))
     return np.stack(frames)
+
+
+def sensor_in(path: Path, flags: dict[str, Any], layout: Layout) -> dict[str, Any]:
+    """Camera's arguments `flags`, laid over the pattern and the levels that a DNG gives."""
+    if reader_for(path) is not open_tiff:
+        return flags
+    clip = open_clip(path, layout)
+    if "pattern" not in clip.stated | flags:
+        return flags
+    reading = Reading(flags=flags)
+    with decoding(path):
+        bits = reading.sensor(path, clip.stated, 0).get("bit_depth")
+        return reading.sensor(path, clip.stated, words_of(clip, replace(layout, bits=bits)).shift)
 
 
 def _may_be_frames(path: Path) -> bool:

@@ -13,6 +13,7 @@ import typer
 from rgbir_fast.cli import options
 from rgbir_fast.cli.calibrate.job import Job
 from rgbir_fast.cli.console import progress, say
+from rgbir_fast.cli.frame_reader import FrameReader
 from rgbir_fast.errors import RgbirError
 
 if TYPE_CHECKING:
@@ -46,6 +47,11 @@ def _job(
     bits: options.Bits = None,
     black: options.Black = None,
     white: options.White = None,
+    packing: options.PackingName = None,
+    stride: options.Stride = None,
+    byte_order: options.ByteOrder = None,
+    align: options.Align = None,
+    offset: options.Offset = None,
     light: Annotated[
         str | None,
         typer.Option(
@@ -64,7 +70,8 @@ def _job(
         white_level=white,
         size=options.parse_size(size),
     )
-    return Job(inputs, output, start, flags, light, plot)
+    reader = FrameReader(packing, stride, byte_order, align, offset)
+    return Job(inputs, reader, output, start, flags, light, plot)
 
 
 def _step(measure: Callable[..., Calibration]) -> None:

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from rgbir_fast.cli import options
 from rgbir_fast.cli.console import progress, say
+from rgbir_fast.cli.frame_reader import FrameReader
 from rgbir_fast.errors import RgbirError
 
 if TYPE_CHECKING:
@@ -25,6 +26,7 @@ LENS_GRID = (5, 7)
 @dataclass(frozen=True)
 class Job:
     inputs: list[Path]
+    reader: FrameReader
     output: Path
     start: str | None  # the profile or preset that a new profile starts from
     flags: dict[str, Any]  # arguments of Camera
@@ -72,17 +74,16 @@ class Job:
                     f"{self.output} is for pattern {stated}, not {camera.pattern}; write another profile"
                 )
             return camera
-        pattern = self.flags.get("pattern")
-        has_scale = {"bit_depth", "white_level"} & set(self.flags) or split_bit_depth(
-            pattern or ""
-        )[1]
+        flags = self.reader.flags_for(self.inputs if captured else [], self.start, self.flags)
+        pattern = flags.get("pattern")
+        has_scale = {"bit_depth", "white_level"} & set(flags) or split_bit_depth(pattern or "")[1]
         if self.start is not None or pattern is None or has_scale:
-            return options.camera_from(self.start, self.flags, {})
+            return options.camera_from(self.start, flags, {})
         scale: dict[str, Any] = {"bit_depth": USUAL_BITS}
         if captured:
-            firsts = [_open(path, self.flags.get("size"), None)[0] for path in self.inputs]
+            firsts = [self.reader.frames(path, flags.get("size"), None)[0] for path in self.inputs]
             scale = likely_scale(max(firsts, key=lambda frame: float(frame.max())))
-        camera = options.camera_from(None, self.flags, scale)
+        camera = options.camera_from(None, flags, scale)
         say(
             f"White level: assumed to be {camera.white_level:g}. If it is not, give --bits or --white."
         )
@@ -96,7 +97,7 @@ class Job:
         from rgbir_fast.camera.levels import check_levels
 
         camera = self.camera(captured=True)
-        captures = [_open(path, camera.size, camera.bit_depth) for path in self.inputs]
+        captures = [self.reader.frames(path, camera.size, camera.bit_depth) for path in self.inputs]
         for path, frames in zip(self.inputs, captures, strict=True):
             try:
                 check_levels(as_frame(frames[0], camera._mosaic), camera)
@@ -160,10 +161,3 @@ class Job:
 
 def _is_profile(path: Path) -> bool:
     return path.suffix.lower() == ".toml"
-
-
-def _open(path: Path, size: tuple[int, int] | None, bits: int | None) -> Array:
-    """Every capture is read here."""
-    from rgbir_fast.files.sources import open_frames
-
-    return open_frames(path, size, bits)
