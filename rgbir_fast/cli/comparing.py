@@ -18,9 +18,9 @@ from rgbir_fast.camera.pattern import BANDS, split_bit_depth
 from rgbir_fast.cli import options
 from rgbir_fast.cli.assumptions import assumptions
 from rgbir_fast.cli.console import announcing_compilation, progress, say
+from rgbir_fast.cli.frame_reader import FrameReader
 from rgbir_fast.errors import RgbirError
 from rgbir_fast.files.sinks import check_outputs
-from rgbir_fast.files.sources import open_frames
 from rgbir_fast.methods.serving import methods_for
 from rgbir_fast.report.comparison import TRUTH, Shot, trials
 from rgbir_fast.report.comparison_page import MOST_FRAMES, Gallery, comparison_page
@@ -35,9 +35,11 @@ _PAGES = (".html", ".htm")
 @dataclass(frozen=True)
 class Inputs:
     paths: list[Path]
+    reader: FrameReader
     truth: list[Path]
     profile: str | None
     flags: dict[str, Any]  # arguments of Camera
+    selection: dict[str, Any]  # arguments of Camera.select
     exposure: float
     linear: bool
 
@@ -83,7 +85,7 @@ def run(
             }
             if number < pictured:
                 galleries.append(Gallery(shot.name, len(plan.shots)))
-            for name, row, picture in trials(shot, restorers, border, repeats):
+            for name, row, picture in trials(shot, plan.camera, restorers, border, repeats):
                 scores[name] = row
                 if number < pictured:
                     galleries[-1].add(name, picture)
@@ -106,7 +108,7 @@ def _simulation(inputs: Inputs) -> _Plan:
     if inputs.truth:
         raise RgbirError("--truth is for a raw frame, and these are scenes; leave it out")
     defaults = {"pattern": "BGGI"} | ({} if "white_level" in inputs.flags else {"bit_depth": 10})
-    stated = options.camera_from(inputs.profile, inputs.flags, defaults)
+    stated = options.camera_from(inputs.profile, inputs.flags, defaults).select(**inputs.selection)
     camera = with_typical_sensor(stated)
 
     def shoot(files: SceneFiles, seed: int) -> Shot:
@@ -121,11 +123,11 @@ def _simulation(inputs: Inputs) -> _Plan:
 
 def _raw_frames(inputs: Inputs) -> _Plan:
     notes: list[str] = []
-    flags, scale = inputs.flags, {}
+    flags, scale = inputs.reader.flags_for(inputs.paths, inputs.profile, inputs.flags), {}
     bits = split_bit_depth(flags.get("pattern", ""))[1]
     if inputs.profile is None and not (bits or {"bit_depth", "white_level"} & set(flags)):
-        scale = likely_scale(open_frames(inputs.paths[0], flags.get("size"), None, 1)[0])
-    stated = options.camera_from(inputs.profile, flags, scale)
+        scale = likely_scale(inputs.reader.frames(inputs.paths[0], flags.get("size"), None, 1)[0])
+    stated = options.camera_from(inputs.profile, flags, scale).select(**inputs.selection)
     if scale:
         notes.append(
             f"White level: assumed to be {stated.white_level:g}. If it is not, give --bits."
@@ -135,7 +137,9 @@ def _raw_frames(inputs: Inputs) -> _Plan:
         raise RgbirError(f"the truth does not match the input; give one raw frame, and {wanted}")
 
     def read(path: Path) -> Shot:
-        frame = as_frame(open_frames(path, stated.size, stated.bit_depth, 1)[0], stated._mosaic)
+        frame = as_frame(
+            inputs.reader.frames(path, stated.size, stated.bit_depth, 1)[0], stated._mosaic
+        )
         check_levels(frame, stated)
         if not inputs.truth:
             return Shot(path.name, frame)

@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from rgbir_fast.cli import isp_options, options
+from rgbir_fast.cli.frame_reader import FrameReader
 from rgbir_fast.errors import in_range, whole_in_range
 from rgbir_fast.methods.table import METHODS
 
@@ -17,6 +18,8 @@ OVER_BUDGET = 3  # the exit status; 1 and 2 mean that nothing was judged
 def profile(
     files: isp_options.FrameFiles = None,
     camera: options.Profile = None,
+    light: options.Light = None,
+    distance: options.Distance = None,
     budget: Annotated[
         str | None,
         typer.Option(
@@ -58,6 +61,11 @@ def profile(
     bits: options.Bits = None,
     black: options.Black = None,
     white: options.White = None,
+    packing: options.PackingName = None,
+    stride: options.Stride = None,
+    byte_order: options.ByteOrder = None,
+    align: options.Align = None,
+    offset: options.Offset = None,
 ) -> None:
     """Time frames by stage and by tile, and judge them against a budget.
 
@@ -68,8 +76,10 @@ def profile(
 
     request = Request(
         files=files or [],
+        reader=FrameReader(packing, stride, byte_order, align, offset),
         profile=camera,
         flags=isp_options.camera_flags(pattern, bits, black, white, size),
+        selection=options.selection(camera, light, distance),
         budget=budget,
         fps=fps,
         allow_misses=in_range("--allow-misses", allow_misses, 0, 100),
