@@ -78,7 +78,7 @@ def after_restoring(scenes: dict[str, Array], method: str, defocus: float) -> No
     for name, encoded in scenes.items():
         scene = srgb.decode(encoded)
         raw = capture(TYPICAL_EXPOSURE * scene, camera)
-        image = restore(raw, camera.replace(kernels=None), method=method) / TYPICAL_EXPOSURE
+        image = restore(raw, camera.replace(defocus=0), method=method) / TYPICAL_EXPOSURE
         scores.append([psnr(each, scene)[1] for each in (image, deblur_infrared(image))])
         print("{:20} {:.2f} dB, deblurred {:.2f}".format(name, *scores[-1]))
     print("{:20} {:.2f} dB, deblurred {:.2f}".format("mean", *np.mean(scores, 0)))

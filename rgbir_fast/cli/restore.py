@@ -98,7 +98,7 @@ def restore(
 
     \b
     rgbir restore frame.raw --size 1280x720 --pattern BGIR --bits 10 --black 16 -o frame.png
-    rgbir restore capture.raw --camera OX05B1S --packing mipi -o capture.mp4
+    rgbir restore capture.raw --camera OX05B1S --packing mipi --method direct -o capture.mp4
 
     If you do not know what a file holds, ask rgbir inspect.
     """
