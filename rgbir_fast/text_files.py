@@ -25,7 +25,7 @@ def read_limited(path: Path, most: int, mend: str) -> bytes:
         with path.open("rb") as file:
             data = file.read(most + 1)
     except OSError as error:
-        raise RgbirError(f"cannot be read ({error.strerror}); check its name") from None
+        raise RgbirError(f"cannot be read ({error.strerror}); check its name, and {mend}") from None
     if len(data) > most:
         raise RgbirError(f"is over {most >> 20} MB; {mend}")
     return data
